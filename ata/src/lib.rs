@@ -1,0 +1,1 @@
+//! ATA as pure data: commands, pages, STATUS, ERROR and sense.

@@ -1,0 +1,5 @@
+//! The `uahci` binary.
+
+fn main() -> std::process::ExitCode {
+    uahci_cli::main()
+}

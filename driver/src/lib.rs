@@ -1,0 +1,1 @@
+//! A userspace AHCI (SATA) driver with polled, NVMe-style queues.

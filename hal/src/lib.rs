@@ -1,0 +1,27 @@
+//! Registers, DMA memory, interrupts and PCI binding for uahci.
+//!
+//! The driver sees a controller only through the [`Hal`] trait. VFIO implements it for hardware,
+//! and the `uahci-sim` crate implements it in software.
+//!
+//! # Trust
+//!
+//! Whoever writes a controller's registers, or implements [`Hal`], decides where DMA lands.
+//! The IOMMU confines that to [`DmaRegion`]s. Inside them it is the driver that keeps the device
+//! off a [`Buffer`] that the program holds, by taking the buffer for as long as a command lasts.
+
+#![allow(unsafe_code)]
+
+mod barrier;
+mod device;
+mod dma;
+mod error;
+mod interrupt;
+mod registers;
+mod time;
+
+pub use device::{Bar, ConfigOffset, DeviceInfo, Hal, PciId};
+pub use dma::{Buffer, DmaRegion, DmaWords, Domain, Iova, Pages};
+pub use error::{Error, Result};
+pub use interrupt::{InterruptLine, InterruptListener};
+pub use registers::{Offset, RegisterIo, Registers};
+pub use time::Timestamp;

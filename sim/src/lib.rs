@@ -1,0 +1,1 @@
+//! An AHCI controller and SATA drives in software, at register level.

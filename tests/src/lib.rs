@@ -1,0 +1,1 @@
+//! The guest rig and end-to-end tests of uahci.
