@@ -16,12 +16,17 @@ mod device;
 mod dma;
 mod error;
 mod interrupt;
+pub mod pci;
 mod registers;
 mod time;
+mod vfio;
 
 pub use device::{Bar, ConfigOffset, DeviceInfo, Hal, PciId};
 pub use dma::{Buffer, DmaRegion, DmaWords, Domain, Iova, Pages};
 pub use error::{Error, Result};
 pub use interrupt::{InterruptLine, InterruptListener};
+#[doc(no_inline)]
+pub use pci::{ParseAddressError, PciAddress};
 pub use registers::{Offset, RegisterIo, Registers};
 pub use time::Timestamp;
+pub use vfio::Vfio;

@@ -41,7 +41,6 @@ enum Access {
 
 impl Registers {
     /// Registers in the first `size` bytes of a writable mapping.
-    #[allow(dead_code)]
     pub(crate) fn mapped(map: MmapRaw, size: usize) -> Self {
         Self { size: size.min(map.len()), access: Access::Mapped(map) }
     }

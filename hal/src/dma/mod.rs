@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 pub use buffer::Buffer;
 pub use pages::Pages;
+pub(crate) use pages::{HUGE_PAGE, page_size};
 pub use words::DmaWords;
 
 /// An address as the device sees it. It has 32 bits because several controllers that claim 64

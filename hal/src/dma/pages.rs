@@ -8,7 +8,7 @@ use memmap2::{Advice, MmapOptions, MmapRaw};
 use crate::{Error, Result};
 
 const HUGE_PAGE_BITS: u8 = 21;
-const HUGE_PAGE: usize = 1 << HUGE_PAGE_BITS;
+pub(crate) const HUGE_PAGE: usize = 1 << HUGE_PAGE_BITS;
 
 /// Zeroed, page-aligned memory. A clone is the same memory, for a simulator to play the device.
 #[derive(Clone, Debug)]
