@@ -1,8 +1,30 @@
 //! The uahci command: SATA health, SCT, logs, benchmarks and qualification over VFIO.
+//!
+//! This crate is a program. To drive disks from Rust, use the `uahci` crate.
+
+// TEMPORARY while commands are landing.
+#![allow(dead_code, unused_macros, unused_imports)]
+
+mod args;
+mod commands;
+mod error;
+mod input;
+mod output;
+mod parse;
+mod progress;
+mod stop;
+mod style;
+mod table;
+mod units;
 
 use std::process::ExitCode;
 
+use crate::error::Exit;
+
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    ExitCode::SUCCESS
+    let cli = args::Cli::read();
+    let exit = cli.command.run(&cli.global).unwrap_or_else(|error| error.report());
+    let written = output::finish().map_or_else(|error| error.report(), |()| Exit::Fine);
+    exit.max(written).into()
 }

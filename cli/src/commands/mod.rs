@@ -1,0 +1,91 @@
+//! One module for each subcommand, with its `Args` and its `run`.
+
+use crate::args::Global;
+use crate::error::{Exit, Result};
+
+/// Declares the subcommands, in the order of `--help`. Each takes its help from its `Args`.
+macro_rules! commands {
+    ($($variant:ident => $module:ident,)*) => {
+        #[derive(Debug, clap::Subcommand)]
+        pub enum Command {
+            $($variant(Box<$module::Args>),)*
+        }
+
+        impl Command {
+            pub fn run(self, global: &Global) -> Result<Exit> {
+                match self {
+                    $(Self::$variant(args) => $module::run(*args, global),)*
+                }
+            }
+        }
+    };
+}
+
+// mod bench;
+
+// mod bind;
+
+// mod capture;
+
+mod completions;
+
+// mod exec;
+
+// mod explain;
+
+// mod internal_status;
+
+// mod list;
+
+// mod log;
+
+mod man;
+
+// mod qualify;
+
+// mod raw;
+
+// mod report;
+
+// mod sct;
+
+// mod self_test;
+
+// mod sense;
+
+// mod unbind;
+
+commands! {
+    // List => list,
+
+    // Bind => bind,
+
+    // Unbind => unbind,
+
+    // Report => report,
+
+    // Sct => sct,
+
+    // Log => log,
+
+    // InternalStatus => internal_status,
+
+    // Sense => sense,
+
+    // SelfTest => self_test,
+
+    // Raw => raw,
+
+    // Explain => explain,
+
+    // Capture => capture,
+
+    // Bench => bench,
+
+    // Exec => exec,
+
+    // Qualify => qualify,
+
+    Completions => completions,
+    Man => man,
+}

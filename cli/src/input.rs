@@ -1,0 +1,81 @@
+//! Reading the files that people hand over, however their editor saved them.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::error::{Context, Error, Result};
+use crate::units;
+
+/// Reads a file, or standard input for `-`, as text with `\n` line ends.
+pub fn read_text(path: &Path, limit: u64) -> Result<String> {
+    Ok(decode(&read_bytes(path, limit)?))
+}
+
+/// Reads a file, or standard input for `-`, and refuses one of more than `limit` bytes.
+pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let is_stdin = path == Path::new("-");
+    let name = if is_stdin { "standard input".into() } else { path.display().to_string() };
+    let unreadable = format!("cannot read {name}");
+    let too_large =
+        || Error::usage(format!("{name} is larger than the limit of {}", units::size(limit)));
+
+    let source: Box<dyn Read> = if is_stdin {
+        Box::new(io::stdin())
+    } else {
+        let file = File::open(path).or_usage(&unreadable)?;
+        if file.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > limit) {
+            return Err(too_large());
+        }
+        Box::new(file)
+    };
+    let mut bytes = Vec::new();
+    source.take(limit.saturating_add(1)).read_to_end(&mut bytes).or_usage(&unreadable)?;
+    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark. What is neither becomes U+FFFD.
+pub fn decode(bytes: &[u8]) -> String {
+    // A byte-order mark overrides the guess.
+    let (text, _, _) = guess_encoding(bytes).decode(bytes);
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Mostly-ASCII text in UTF-16 has a zero in every other byte.
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    let pairs = || bytes.chunks_exact(2).take(2048);
+    let mostly = |shape: fn(&[u8]) -> bool| {
+        pairs().filter(|pair| shape(pair)).count() * 2 > pairs().count()
+    };
+    if mostly(|pair| matches!(pair, [1..=255, 0])) {
+        UTF_16LE
+    } else if mostly(|pair| matches!(pair, [0, 1..=255])) {
+        UTF_16BE
+    } else {
+        UTF_8
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_gives_the_same_text() {
+        for text in ["a = 1\r\nb = \"60 °C\"\r\n", "\u{feff}a = 1\nb = \"60 °C\"\r"] {
+            let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+            for bytes in [text.as_bytes().to_vec(), little, big] {
+                assert_eq!(decode(&bytes), "a = 1\nb = \"60 °C\"\n");
+            }
+        }
+    }
+
+    #[test]
+    fn an_endless_file_is_refused_at_the_limit() {
+        let error = read_bytes(Path::new("/dev/zero"), 4096).unwrap_err();
+        assert_eq!(error.to_string(), "/dev/zero is larger than the limit of 4 KiB");
+    }
+}

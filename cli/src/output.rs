@@ -1,0 +1,94 @@
+//! Standard output and error. Unlike `println!`, nothing here panics.
+//!
+//! A reader that goes away (`| head`) only silences the output: the command runs on, so that
+//! drives close in order and the exit status is still the verdict.
+
+use std::fmt::{self, Display};
+use std::io::{self, ErrorKind, Write};
+use std::sync::OnceLock;
+
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::{progress, style};
+
+/// The first failure to write standard output. Nothing is written after it.
+static FAILURE: OnceLock<io::Error> = OnceLock::new();
+
+/// Like `println!`.
+macro_rules! outln {
+    () => { $crate::output::text("\n") };
+    ($($arg:tt)*) => { $crate::output::text(format_args!("{}\n", format_args!($($arg)*))) };
+}
+
+/// Like `writeln!` to a `String`, which cannot fail.
+macro_rules! pushln {
+    ($text:expr) => { $text.push('\n') };
+    ($text:expr, $($arg:tt)*) => {{
+        $text.push_str(&format!($($arg)*));
+        $text.push('\n');
+    }};
+}
+
+pub(crate) use {outln, pushln};
+
+/// Prints text as it is, but for its colours where those are not wanted.
+pub fn text(text: impl Display) {
+    let text = text.to_string();
+    write_with(|| {
+        let mut stdout = anstream::stdout().lock();
+        stdout.write_all(text.as_bytes())?;
+        stdout.flush()
+    });
+}
+
+/// Prints bytes untouched.
+pub fn bytes(bytes: &[u8]) {
+    write_with(|| {
+        let mut stdout = io::stdout().lock();
+        stdout.write_all(bytes)?;
+        stdout.flush()
+    });
+}
+
+/// Prints a value as one line of JSON.
+pub fn json(value: &impl Serialize) {
+    match serde_json::to_string(value) {
+        Ok(line) => bytes((line + "\n").as_bytes()),
+        Err(error) => drop(FAILURE.set(error.into())),
+    }
+}
+
+/// Prints `warning: ...` on standard error.
+pub fn warn(message: impl Display) {
+    stderr_line(format_args!("{} {message}", style::warning("warning:")));
+}
+
+/// Prints `note: ...` on standard error.
+pub fn note(message: impl Display) {
+    stderr_line(format_args!("{} {message}", style::heading("note:")));
+}
+
+pub fn stderr_line(line: fmt::Arguments<'_>) {
+    let line = format!("{line}\n");
+    // There is nowhere left to say that standard error failed.
+    let _ = progress::suspend(|| anstream::stderr().lock().write_all(line.as_bytes()));
+}
+
+/// Fails if output was lost for another reason than its reader leaving.
+pub fn finish() -> Result<()> {
+    match FAILURE.get() {
+        Some(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::failed(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn write_with(write: impl FnOnce() -> io::Result<()>) {
+    if FAILURE.get().is_none()
+        && let Err(error) = progress::suspend(write)
+    {
+        let _ = FAILURE.set(error);
+    }
+}

@@ -1,0 +1,10 @@
+//! Sets the `shared_data` cfg when `UAHCI_SHARED` is set, so that tests which need that folder
+//! are reported as skipped without it.
+
+fn main() {
+    println!("cargo::rustc-check-cfg=cfg(shared_data)");
+    println!("cargo::rerun-if-env-changed=UAHCI_SHARED");
+    if std::env::var_os("UAHCI_SHARED").is_some_and(|folder| !folder.is_empty()) {
+        println!("cargo::rustc-cfg=shared_data");
+    }
+}
