@@ -46,9 +46,8 @@ pub fn decode(bytes: &[u8]) -> String {
 /// Mostly-ASCII text in UTF-16 has a zero in every other byte.
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
     let pairs = || bytes.chunks_exact(2).take(2048);
-    let mostly = |shape: fn(&[u8]) -> bool| {
-        pairs().filter(|pair| shape(pair)).count() * 2 > pairs().count()
-    };
+    let mostly =
+        |shape: fn(&[u8]) -> bool| pairs().filter(|pair| shape(pair)).count() * 2 > pairs().count();
     if mostly(|pair| matches!(pair, [1..=255, 0])) {
         UTF_16LE
     } else if mostly(|pair| matches!(pair, [0, 1..=255])) {

@@ -159,7 +159,8 @@ mod tests {
 
     #[test]
     fn no_text_panics() {
-        let pieces = ["", "-", ".", "0x", "9", "99999999999999999999", "k", "é", "h", "/s", ",", "y"];
+        let pieces =
+            ["", "-", ".", "0x", "9", "99999999999999999999", "k", "é", "h", "/s", ",", "y"];
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..20_000 {
             let text: String = (0..4).map(|_| pieces[rng.usize(..pieces.len())]).collect();

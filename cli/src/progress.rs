@@ -40,9 +40,10 @@ impl Progress {
     pub fn new(label: impl Display) -> Self {
         let label = label.to_string();
         let bar = BARS.as_ref().map(|bars| {
-            let style = ProgressStyle::with_template("{prefix} [{bar:20}] {percent:>3}% {wide_msg}")
-                .unwrap_or_else(|_| ProgressStyle::default_bar())
-                .progress_chars("=> ");
+            let style =
+                ProgressStyle::with_template("{prefix} [{bar:20}] {percent:>3}% {wide_msg}")
+                    .unwrap_or_else(|_| ProgressStyle::default_bar())
+                    .progress_chars("=> ");
             bars.add(ProgressBar::new(BAR_STEPS).with_style(style).with_prefix(label.clone()))
         });
         Self { label, bar, shown: None }
