@@ -3,3 +3,5 @@
 mod run;
 
 pub use run::{Ran, Running, Uahci, read_json_lines, scratch, shared};
+
+pub mod guest;

@@ -1,0 +1,210 @@
+//! The guest's hardware, and how to ask QEMU for it.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+const FIRST_SLOT: usize = 4;
+const EIO: u8 = 5;
+
+/// A SATA disk. Its serial number is `GUEST-c-p`, for controller `c` and port `p`.
+#[derive(Clone, Debug)]
+pub struct Disk {
+    medium: Value,
+    bad_sectors: Vec<u64>,
+}
+
+impl Disk {
+    /// A disk that reads as zeroes and forgets what is written: the fastest that QEMU has.
+    pub fn blank(bytes: u64) -> Self {
+        Self::of(json!({"driver": "null-co", "size": bytes, "read-zeroes": true}))
+    }
+
+    /// As [`Self::blank`], but each read and write takes `latency`.
+    pub fn slow(bytes: u64, latency: Duration) -> Self {
+        let mut disk = Self::blank(bytes);
+        disk.medium["latency-ns"] = json!(latency.as_nanos() as u64);
+        disk
+    }
+
+    /// A disk whose medium is an existing raw file on the host.
+    pub fn image(path: impl Into<PathBuf>) -> Self {
+        Self::of(json!({"driver": "file", "filename": path.into().to_string_lossy()}))
+    }
+
+    /// Makes every read that covers this 512-byte sector fail.
+    pub fn bad_sector(mut self, lba: u64) -> Self {
+        self.bad_sectors.push(lba);
+        self
+    }
+
+    fn of(medium: Value) -> Self {
+        Self { medium, bad_sectors: Vec::new() }
+    }
+
+    fn block_device(&self, name: &str) -> Value {
+        let mut node = self.medium.clone();
+        if !self.bad_sectors.is_empty() {
+            let fail =
+                |lba| json!({"event": "read_aio", "iotype": "read", "errno": EIO, "sector": lba});
+            let rules: Vec<_> = self.bad_sectors.iter().map(fail).collect();
+            let faulty = json!({"driver": "blkdebug", "image": node, "inject-error": rules});
+            // The events that trigger the rules come from a format driver.
+            node = json!({"driver": "raw", "file": faulty});
+        }
+        node["node-name"] = json!(name);
+        node
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Port {
+    Empty,
+    Disk(Disk),
+    Cdrom,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Seat {
+    #[default]
+    OwnSlot,
+    RootPort,
+    PreviousSlot,
+}
+
+/// An ICH9 AHCI controller. Its six ports are filled in the order of the calls.
+#[derive(Clone, Debug, Default)]
+pub struct Controller {
+    ports: Vec<Port>,
+    seat: Seat,
+}
+
+impl Controller {
+    /// A controller with empty ports, alone in its IOMMU group.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Puts a disk on the next port.
+    pub fn disk(self, disk: Disk) -> Self {
+        self.port(Port::Disk(disk))
+    }
+
+    /// Puts an ATAPI drive on the next port.
+    pub fn cdrom(self) -> Self {
+        self.port(Port::Cdrom)
+    }
+
+    /// Leaves the next port empty.
+    pub fn empty_port(self) -> Self {
+        self.port(Port::Empty)
+    }
+
+    /// Seats it behind a hot-plug root port, for the script's `unplug`.
+    pub fn removable(self) -> Self {
+        Self { seat: Seat::RootPort, ..self }
+    }
+
+    /// Makes it another function of the previous controller's slot, and so of its IOMMU group.
+    pub fn in_previous_group(self) -> Self {
+        Self { seat: Seat::PreviousSlot, ..self }
+    }
+
+    fn port(mut self, port: Port) -> Self {
+        self.ports.push(port);
+        self
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Machine {
+    pub(super) controllers: Vec<Controller>,
+    pub(super) cpus: u8,
+    pub(super) memory_mib: u32,
+    pub(super) iommu: bool,
+}
+
+/// Where a controller ends up.
+pub(super) struct Place {
+    /// QEMU's name for it.
+    pub(super) id: String,
+    /// The guest's name for it.
+    pub(super) address: String,
+    slot: usize,
+    function: usize,
+}
+
+impl Machine {
+    pub(super) fn places(&self) -> Vec<Place> {
+        let (mut slot, mut function, mut bus) = (FIRST_SLOT - 1, 0, 0);
+        let place = |(index, controller): (usize, &Controller)| {
+            (slot, function) = match controller.seat {
+                Seat::PreviousSlot => (slot, function + 1),
+                _ => (slot + 1, 0),
+            };
+            let address = if controller.seat == Seat::RootPort {
+                bus += 1;
+                format!("0000:{bus:02x}:00.0")
+            } else {
+                format!("0000:00:{slot:02x}.{function}")
+            };
+            Place { id: format!("hba{index}"), address, slot, function }
+        };
+        self.controllers.iter().enumerate().map(place).collect()
+    }
+
+    /// The controller's address and the port of each drive.
+    pub(super) fn occupied_ports(&self) -> Vec<(String, usize)> {
+        let mut occupied = Vec::new();
+        for (controller, place) in self.controllers.iter().zip(self.places()) {
+            let ports = controller.ports.iter().enumerate();
+            let used = ports.filter(|(_, port)| !matches!(port, Port::Empty));
+            occupied.extend(used.map(|(number, _)| (place.address.clone(), number)));
+        }
+        occupied
+    }
+
+    /// QEMU's options, each with its value.
+    pub(super) fn options(&self) -> Vec<(&'static str, String)> {
+        let mut options = vec![
+            ("-machine", "q35,sata=off".to_owned()),
+            ("-accel", "tcg".to_owned()),
+            ("-cpu", "max".to_owned()),
+            ("-smp", self.cpus.to_string()),
+            ("-m", self.memory_mib.to_string()),
+            // Native PCIe hot-plug, as on a server, in place of ACPI's.
+            ("-global", "ICH9-LPC.acpi-pci-hotplug-with-bridge-support=off".to_owned()),
+        ];
+        if self.iommu {
+            options.push(("-device", "intel-iommu,intremap=on".to_owned()));
+        }
+        for (index, (controller, place)) in self.controllers.iter().zip(self.places()).enumerate() {
+            let Place { id, slot, function, .. } = place;
+            let mut seat = format!("addr={slot:x}.{function},multifunction=on");
+            if controller.seat == Seat::RootPort {
+                options.push((
+                    "-device",
+                    format!("pcie-root-port,id={id}-port,chassis={slot},{seat}"),
+                ));
+                seat = format!("bus={id}-port");
+            }
+            options.push(("-device", format!("ich9-ahci,id={id},{seat}")));
+            for (number, port) in controller.ports.iter().enumerate() {
+                let common = format!("bus={id}.{number},serial=GUEST-{index}-{number}");
+                match port {
+                    Port::Empty => {}
+                    Port::Cdrom => options.push(("-device", format!("ide-cd,{common}"))),
+                    Port::Disk(disk) => {
+                        let name = format!("{id}-disk{number}");
+                        let device =
+                            format!("ide-hd,{common},drive={name},rerror=report,werror=report");
+                        options.push(("-blockdev", disk.block_device(&name).to_string()));
+                        options.push(("-device", device));
+                    }
+                }
+            }
+        }
+        options
+    }
+}

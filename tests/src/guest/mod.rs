@@ -1,0 +1,171 @@
+//! A QEMU guest with ICH9 AHCI controllers behind an IOMMU, where VFIO is real.
+//!
+//! ```no_run
+//! use uahci_tests::guest::{Controller, Disk, Guest};
+//!
+//! let outcome = Guest::new()
+//!     .controller(Controller::new().disk(Disk::blank(1 << 30)))
+//!     .program("uahci", "target/debug/uahci")
+//!     .run("uahci bind $HBA0; step report uahci report $HBA0/0 --json")?;
+//! assert_eq!(outcome.step("report")?.status, 0);
+//! # Ok::<(), std::io::Error>(())
+//! ```
+//!
+//! A script runs as root under busybox's `sh -e`, once the kernel has found every disk. It sees
+//! the host's `/usr`, read-only, and each controller's address as `$HBA0`, `$HBA1` and so on.
+//! These functions are defined:
+//!
+//! | Function | Job |
+//! |---|---|
+//! | `step NAME COMMAND...` | Runs the command and keeps its result for [`Outcome::step`] |
+//! | `traced NAME COMMAND...` | The same, and counts accesses for [`Outcome::registers`] |
+//! | `disk_of ADDRESS PORT` | Waits for the kernel's disk there and prints its node |
+//! | `await COMMAND...` | Repeats the command until it succeeds |
+//! | `unplug ADDRESS` | Starts the removal of a [removable](Controller::removable) controller |
+//! | `as_user COMMAND...` | Runs the command as user 1000, with no capabilities |
+//! | `load_module NAME` | Loads `ext4`, `loop`, `md_mod`, or a module of the boot again |
+
+mod image;
+mod machine;
+mod outcome;
+mod qemu;
+
+use std::fmt::Write as _;
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+pub use machine::{Controller, Disk};
+pub use outcome::{Outcome, RegisterCounts, Step};
+
+use image::Image;
+use machine::Machine;
+
+/// Emulation on a loaded machine is slow, and only a hang should meet this.
+const DEFAULT_DEADLINE: Duration = Duration::from_secs(1200);
+
+/// A machine to boot. Each [`run`](Self::run) is one boot.
+#[derive(Clone, Debug)]
+pub struct Guest {
+    machine: Machine,
+    programs: Vec<(String, PathBuf)>,
+    share: Option<PathBuf>,
+    deadline: Duration,
+    echo: bool,
+}
+
+impl Default for Guest {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Guest {
+    /// One CPU, 1 GiB of memory, an IOMMU and no controller.
+    pub fn new() -> Self {
+        Self {
+            machine: Machine { controllers: Vec::new(), cpus: 1, memory_mib: 1024, iommu: true },
+            programs: Vec::new(),
+            share: None,
+            deadline: DEFAULT_DEADLINE,
+            echo: false,
+        }
+    }
+
+    /// Adds a controller. The first is at 0000:00:04.0 unless it is removable.
+    pub fn controller(mut self, controller: Controller) -> Self {
+        self.machine.controllers.push(controller);
+        self
+    }
+
+    /// Sets the number of CPUs.
+    pub fn cpus(mut self, cpus: u8) -> Self {
+        self.machine.cpus = cpus;
+        self
+    }
+
+    /// Sets the size of memory.
+    pub fn memory_mib(mut self, mib: u32) -> Self {
+        self.machine.memory_mib = mib;
+        self
+    }
+
+    /// Leaves the IOMMU out.
+    pub fn without_iommu(mut self) -> Self {
+        self.machine.iommu = false;
+        self
+    }
+
+    /// Puts a host binary on the guest's `PATH` under `name`.
+    pub fn program(mut self, name: &str, path: impl Into<PathBuf>) -> Self {
+        self.programs.push((name.to_owned(), path.into()));
+        self
+    }
+
+    /// Makes a host folder the script's working directory, writable. Otherwise that is `/tmp`.
+    pub fn share(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.share = Some(folder.into());
+        self
+    }
+
+    /// Sets how long boot and script may take together; 20 minutes unless set.
+    pub fn deadline(mut self, deadline: Duration) -> Self {
+        self.deadline = deadline;
+        self
+    }
+
+    /// Passes the script's output on to this process's own as it comes.
+    pub fn echo(mut self) -> Self {
+        self.echo = true;
+        self
+    }
+
+    /// The PCI addresses of the controllers, in the order of their adding.
+    pub fn addresses(&self) -> Vec<String> {
+        self.machine.places().iter().map(|place| place.address.clone()).collect()
+    }
+
+    /// Boots, runs `script` and powers off. A script that fails is an error, with its output.
+    pub fn run(&self, script: &str) -> io::Result<Outcome> {
+        let outcome = self.run_unchecked(script)?;
+        match outcome.script() {
+            Step { status: 0, .. } => Ok(outcome),
+            failed => Err(outcome::failure(&format!("the script failed: {failed}"), outcome.job())),
+        }
+    }
+
+    /// As [`Self::run`], but the script's exit status is the caller's to judge.
+    pub fn run_unchecked(&self, script: &str) -> io::Result<Outcome> {
+        let image = Image::get()?;
+        let job = tempfile::Builder::new().prefix("job-").tempdir_in(image::cache()?)?;
+        self.write_job(job.path(), script)?;
+        let counts = qemu::run(self, &image, job.path())?;
+        Outcome::collect(job, counts)
+    }
+
+    fn write_job(&self, job: &Path, script: &str) -> io::Result<()> {
+        fs::create_dir(job.join("bin"))?;
+        fs::create_dir(job.join("steps"))?;
+        for (name, path) in &self.programs {
+            let to = job.join("bin").join(name);
+            let linked = path.canonicalize().and_then(|from| fs::hard_link(from, &to));
+            linked.or_else(|_| fs::copy(path, &to).map(drop)).map_err(|error| {
+                io::Error::other(format!("cannot give {} to the guest: {error}", path.display()))
+            })?;
+        }
+        let mut text = include_str!("functions.sh").to_owned();
+        for (index, address) in self.addresses().iter().enumerate() {
+            let _ = writeln!(text, "export HBA{index}={address}");
+        }
+        for (address, port) in self.machine.occupied_ports() {
+            let _ = writeln!(text, "disk_of {address} {port} >/dev/null");
+        }
+        fs::write(job.join("script"), text + script)
+    }
+}
+
+/// Quotes a word for the guest's shell.
+pub fn quote(word: &str) -> String {
+    format!("'{}'", word.replace('\'', r"'\''"))
+}

@@ -1,0 +1,135 @@
+//! What a boot left behind.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::{fmt, fs, io};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// How many lines from the end of each log go into an error.
+const LOG_TAIL: usize = 40;
+
+/// The results of a script that ran to its end.
+#[derive(Debug)]
+pub struct Outcome {
+    job: TempDir,
+    script: Step,
+    counts: BTreeMap<String, RegisterCounts>,
+}
+
+/// The result of one command in the guest.
+#[derive(Clone, Debug)]
+pub struct Step {
+    /// The exit status, as the shell gives it: 128 plus the number of a fatal signal.
+    pub status: u8,
+    /// Standard output.
+    pub stdout: String,
+    /// Standard error.
+    pub stderr: String,
+}
+
+/// What QEMU saw all its controllers do during a step.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct RegisterCounts {
+    /// Register reads.
+    pub reads: u64,
+    /// Register writes.
+    pub writes: u64,
+    /// Interrupts raised.
+    pub interrupts: u64,
+}
+
+impl Outcome {
+    pub(super) fn collect(
+        job: TempDir,
+        counts: BTreeMap<String, RegisterCounts>,
+    ) -> io::Result<Self> {
+        let script = Step::read(job.path(), "script")
+            .ok_or_else(|| failure("the guest stopped before its script ended", job.path()))?;
+        Ok(Self { job, script, counts })
+    }
+
+    /// The result of the script as a whole, without the output of its steps.
+    pub fn script(&self) -> &Step {
+        &self.script
+    }
+
+    /// The result of `step NAME ...` or `traced NAME ...`.
+    pub fn step(&self, name: &str) -> io::Result<Step> {
+        Step::read(&self.job().join("steps"), name)
+            .ok_or_else(|| io::Error::other(format!("step {name} did not finish")))
+    }
+
+    /// The counts of `traced NAME ...`. For a cost per command, subtract a run of N commands
+    /// from a run of 2N.
+    pub fn registers(&self, name: &str) -> io::Result<RegisterCounts> {
+        let counts = self.counts.get(name).copied();
+        counts.ok_or_else(|| io::Error::other(format!("step {name} was not traced")))
+    }
+
+    pub(super) fn job(&self) -> &Path {
+        self.job.path()
+    }
+}
+
+impl Step {
+    fn read(folder: &Path, name: &str) -> Option<Self> {
+        let part = |extension| text(&folder.join(format!("{name}.{extension}")));
+        Some(Self {
+            status: part("status").trim().parse().ok()?,
+            stdout: part("out"),
+            stderr: part("err"),
+        })
+    }
+
+    /// The JSON values on standard output, one after another.
+    pub fn json(&self) -> io::Result<Vec<Value>> {
+        let values = serde_json::Deserializer::from_str(&self.stdout).into_iter();
+        values.collect::<Result<_, _>>().map_err(|e| io::Error::other(format!("{e} in {self}")))
+    }
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "exit status {}\n{}{}", self.status, self.stdout, self.stderr)
+    }
+}
+
+/// An error whose `Debug` form, which a failed test prints, keeps its line breaks.
+struct Failure(String);
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Failure {}
+
+/// `what`, followed by the ends of the job's logs and by the steps that had not finished.
+pub(super) fn failure(what: &str, job: &Path) -> io::Error {
+    let mut logs =
+        ["qemu", "console", "script.out", "script.err"].map(|name| job.join(name)).to_vec();
+    let steps = fs::read_dir(job.join("steps")).into_iter().flatten().flatten().map(|e| e.path());
+    logs.extend(steps.filter(|path| !path.with_extension("status").exists()));
+
+    let mut message = what.to_owned();
+    for log in logs {
+        let content = text(&log);
+        let lines: Vec<_> = content.lines().collect();
+        let tail = lines[lines.len().saturating_sub(LOG_TAIL)..].join("\n");
+        message += &format!("\n--- {}\n{tail}", log.strip_prefix(job).unwrap_or(&log).display());
+    }
+    io::Error::other(Failure(message))
+}
+
+fn text(file: &Path) -> String {
+    String::from_utf8_lossy(&fs::read(file).unwrap_or_default()).into_owned()
+}
