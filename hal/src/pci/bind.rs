@@ -28,6 +28,7 @@ pub(super) fn bind(
         }
     }
 
+    let overrides: Vec<_> = functions.iter().map(driver_override).collect();
     // Held until the disks are gone, so that nothing mounts one after the check.
     let mut claims = Vec::new();
     for function in &functions {
@@ -35,7 +36,6 @@ pub(super) fn bind(
         claims.extend(claim_disks(function)?);
     }
 
-    let overrides: Vec<_> = functions.iter().map(driver_override).collect();
     let result = functions
         .iter()
         .try_for_each(hand_to_vfio)
@@ -162,7 +162,7 @@ fn write(function: &Function, file: &Path, line: &str) -> Result<()> {
 }
 
 fn open_for_writing(function: &Function, file: &Path) -> Result<File> {
-    File::options().write(true).open(file).map_err(|error| match error.kind() {
+    File::options().write(true).truncate(true).open(file).map_err(|error| match error.kind() {
         io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
             Error::NeedsRoot(function.address())
         }
