@@ -186,7 +186,7 @@ impl Drop for Running {
 /// What a finished process left. A failed assertion prints all of it.
 #[derive(Clone, Debug)]
 pub struct Ran {
-    line: String,
+    pub(crate) line: String,
     /// The exit status, or `None` after a fatal signal.
     pub code: Option<i32>,
     /// Standard output.

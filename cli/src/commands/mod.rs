@@ -23,7 +23,7 @@ macro_rules! commands {
 
 // mod bench;
 
-// mod bind;
+mod bind;
 
 // mod capture;
 
@@ -35,7 +35,7 @@ mod completions;
 
 // mod internal_status;
 
-// mod list;
+mod list;
 
 // mod log;
 
@@ -53,14 +53,14 @@ mod man;
 
 // mod sense;
 
-// mod unbind;
+mod unbind;
 
 commands! {
-    // List => list,
+    List => list,
 
-    // Bind => bind,
+    Bind => bind,
 
-    // Unbind => unbind,
+    Unbind => unbind,
 
     // Report => report,
 

@@ -58,5 +58,6 @@ fn run(script: &str) -> io::Result<u8> {
         // The user chose the command, and can interrupt it.
         .deadline(Duration::MAX)
         .echo();
-    Ok(guest.run_unchecked(script)?.script().status)
+    let code = guest.run_unchecked(script)?.script().code;
+    Ok(code.and_then(|code| code.try_into().ok()).unwrap_or(EXIT_NO_GUEST))
 }

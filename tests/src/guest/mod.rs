@@ -7,7 +7,7 @@
 //!     .controller(Controller::new().disk(Disk::blank(1 << 30)))
 //!     .program("uahci", "target/debug/uahci")
 //!     .run("uahci bind $HBA0; step report uahci report $HBA0/0 --json")?;
-//! assert_eq!(outcome.step("report")?.status, 0);
+//! outcome.step("report")?.exited(0).prints("QEMU HARDDISK");
 //! # Ok::<(), std::io::Error>(())
 //! ```
 //!
@@ -37,7 +37,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use machine::{Controller, Disk};
-pub use outcome::{Outcome, RegisterCounts, Step};
+pub use outcome::{Outcome, RegisterCounts};
+
+use tempfile::TempDir;
 
 use image::Image;
 use machine::Machine;
@@ -128,20 +130,24 @@ impl Guest {
 
     /// Boots, runs `script` and powers off. A script that fails is an error, with its output.
     pub fn run(&self, script: &str) -> io::Result<Outcome> {
-        let outcome = self.run_unchecked(script)?;
-        match outcome.script() {
-            Step { status: 0, .. } => Ok(outcome),
-            failed => Err(outcome::failure(&format!("the script failed: {failed}"), outcome.job())),
+        let (outcome, job) = self.boot(script)?;
+        match outcome.script().code {
+            Some(0) => Ok(outcome),
+            _ => Err(outcome::failure("the script failed", job.path())),
         }
     }
 
     /// As [`Self::run`], but the script's exit status is the caller's to judge.
     pub fn run_unchecked(&self, script: &str) -> io::Result<Outcome> {
+        Ok(self.boot(script)?.0)
+    }
+
+    fn boot(&self, script: &str) -> io::Result<(Outcome, TempDir)> {
         let image = Image::get()?;
         let job = tempfile::Builder::new().prefix("job-").tempdir_in(image::cache()?)?;
         self.write_job(job.path(), script)?;
         let counts = qemu::run(self, &image, job.path())?;
-        Outcome::collect(job, counts)
+        Ok((Outcome::collect(job.path(), counts)?, job))
     }
 
     fn write_job(&self, job: &Path, script: &str) -> io::Result<()> {

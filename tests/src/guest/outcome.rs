@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::{fmt, fs, io};
 
-use serde_json::Value;
-use tempfile::TempDir;
+use crate::Ran;
 
 /// How many lines from the end of each log go into an error.
 const LOG_TAIL: usize = 40;
@@ -13,20 +12,9 @@ const LOG_TAIL: usize = 40;
 /// The results of a script that ran to its end.
 #[derive(Debug)]
 pub struct Outcome {
-    job: TempDir,
-    script: Step,
+    script: Ran,
+    steps: BTreeMap<String, Ran>,
     counts: BTreeMap<String, RegisterCounts>,
-}
-
-/// The result of one command in the guest.
-#[derive(Clone, Debug)]
-pub struct Step {
-    /// The exit status, as the shell gives it: 128 plus the number of a fatal signal.
-    pub status: u8,
-    /// Standard output.
-    pub stdout: String,
-    /// Standard error.
-    pub stderr: String,
 }
 
 /// What QEMU saw all its controllers do during a step.
@@ -42,23 +30,36 @@ pub struct RegisterCounts {
 
 impl Outcome {
     pub(super) fn collect(
-        job: TempDir,
+        job: &Path,
         counts: BTreeMap<String, RegisterCounts>,
     ) -> io::Result<Self> {
-        let script = Step::read(job.path(), "script")
-            .ok_or_else(|| failure("the guest stopped before its script ended", job.path()))?;
-        Ok(Self { job, script, counts })
+        let script = read_result(job, "script")
+            .ok_or_else(|| failure("the guest stopped before its script ended", job))?;
+        let folder = job.join("steps");
+        let mut steps = BTreeMap::new();
+        for entry in fs::read_dir(&folder)? {
+            if let Some(name) = entry?.file_name().to_string_lossy().strip_suffix(".status") {
+                steps.extend(read_result(&folder, name).map(|ran| (name.to_owned(), ran)));
+            }
+        }
+        Ok(Self { script, steps, counts })
     }
 
     /// The result of the script as a whole, without the output of its steps.
-    pub fn script(&self) -> &Step {
+    pub fn script(&self) -> &Ran {
         &self.script
     }
 
     /// The result of `step NAME ...` or `traced NAME ...`.
-    pub fn step(&self, name: &str) -> io::Result<Step> {
-        Step::read(&self.job().join("steps"), name)
-            .ok_or_else(|| io::Error::other(format!("step {name} did not finish")))
+    /// A step that panicked is an error.
+    pub fn step(&self, name: &str) -> io::Result<Ran> {
+        match self.steps.get(name) {
+            Some(ran) if ran.stderr.contains("panicked at") => {
+                Err(io::Error::other(Failure(ran.to_string())))
+            }
+            Some(ran) => Ok(ran.clone()),
+            None => Err(io::Error::other(format!("step {name} did not finish"))),
+        }
     }
 
     /// The counts of `traced NAME ...`. For a cost per command, subtract a run of N commands
@@ -67,33 +68,18 @@ impl Outcome {
         let counts = self.counts.get(name).copied();
         counts.ok_or_else(|| io::Error::other(format!("step {name} was not traced")))
     }
-
-    pub(super) fn job(&self) -> &Path {
-        self.job.path()
-    }
 }
 
-impl Step {
-    fn read(folder: &Path, name: &str) -> Option<Self> {
-        let part = |extension| text(&folder.join(format!("{name}.{extension}")));
-        Some(Self {
-            status: part("status").trim().parse().ok()?,
-            stdout: part("out"),
-            stderr: part("err"),
-        })
-    }
-
-    /// The JSON values on standard output, one after another.
-    pub fn json(&self) -> io::Result<Vec<Value>> {
-        let values = serde_json::Deserializer::from_str(&self.stdout).into_iter();
-        values.collect::<Result<_, _>>().map_err(|e| io::Error::other(format!("{e} in {self}")))
-    }
-}
-
-impl fmt::Display for Step {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "exit status {}\n{}{}", self.status, self.stdout, self.stderr)
-    }
+/// The status is the shell's: 128 plus the number of a fatal signal.
+fn read_result(folder: &Path, name: &str) -> Option<Ran> {
+    let part = |extension| text(&folder.join(format!("{name}.{extension}")));
+    let code = Some(part("status").trim().parse().ok()?);
+    Some(Ran {
+        line: format!("{name} in the guest"),
+        code,
+        stdout: part("out"),
+        stderr: part("err"),
+    })
 }
 
 /// An error whose `Debug` form, which a failed test prints, keeps its line breaks.

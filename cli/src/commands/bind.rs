@@ -1,0 +1,57 @@
+//! `uahci bind`.
+
+use serde_json::json;
+use uahci_hal::{self as hal, PciAddress, pci};
+
+use crate::args::Global;
+use crate::error::{Error, Exit, Result};
+use crate::output::{self, outln};
+use crate::stop;
+
+/// Take controllers from the kernel and hand them to vfio-pci
+///
+/// Every disk on them vanishes from /dev until `uahci unbind` or a reboot. While one of those is
+/// mounted, swap or otherwise in use, nothing is changed. Needs root.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A controller's address from `uahci list`. Name all controllers of an IOMMU group together
+    #[arg(value_name = "PCI", required = true)]
+    addresses: Vec<PciAddress>,
+}
+
+pub fn run(args: Args, global: &Global) -> Result<Exit> {
+    let named = || -> Result<Vec<pci::Function>> {
+        let mut controllers = pci::controllers().map_err(Error::unreachable)?;
+        controllers.retain(|controller| args.addresses.contains(&controller.address()));
+        Ok(controllers)
+    };
+    let before: Vec<_> = named()?.iter().map(|old| (old.clone(), old.disks())).collect();
+    // Ctrl-C must not leave a controller between two drivers.
+    stop::catch_signals();
+    pci::bind(&args.addresses).map_err(|error| match error {
+        hal::Error::DiskInUse { .. } => Error::usage(error),
+        _ => Error::unreachable(error),
+    })?;
+
+    for (old, disks) in before {
+        let address = old.address();
+        let removed: Vec<_> = disks.into_iter().map(|disk| disk.node).collect();
+        if global.json {
+            output::json(&json!({
+                "address": address.to_string(),
+                "driver": "vfio-pci",
+                "previous_driver": old.driver(),
+                "iommu_group": old.iommu_group(),
+                "removed_disks": removed,
+            }));
+        } else if old.is_bound() {
+            outln!("{address} was already bound to vfio-pci.");
+        } else {
+            outln!("{address} is bound to vfio-pci.");
+            if !removed.is_empty() {
+                outln!("Gone until `uahci unbind {address}`: {}", removed.join(", "));
+            }
+        }
+    }
+    Ok(Exit::Fine)
+}

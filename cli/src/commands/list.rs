@@ -1,0 +1,154 @@
+//! `uahci list`.
+
+use std::fs;
+
+use serde_json::{Value, json};
+use uahci_hal::pci::{self, Disk, Function};
+use uahci_hal::{self as hal, PciId};
+
+use crate::args::Global;
+use crate::error::{Error, Exit, Result};
+use crate::output::{self, outln};
+use crate::table::Table;
+use crate::{style, units};
+
+/// Where distributions keep the PCI ID database.
+const ID_DATABASES: [&str; 2] = ["/usr/share/misc/pci.ids", "/usr/share/hwdata/pci.ids"];
+
+/// List AHCI controllers, their disks, and what stands in the way of using them
+///
+/// Sends nothing to any drive. Only root sees every use of a disk.
+#[derive(Debug, clap::Args)]
+pub struct Args {}
+
+pub fn run(Args {}: Args, global: &Global) -> Result<Exit> {
+    let controllers = pci::controllers().map_err(Error::unreachable)?;
+    if controllers.is_empty() {
+        let message = "This machine has no AHCI controller. To try uahci on a simulated drive, \
+                       run `uahci report sim`.";
+        if global.json {
+            output::note(message);
+        } else {
+            outln!("{message}");
+        }
+        return Ok(Exit::Fine);
+    }
+    let database = ID_DATABASES.iter().find_map(|path| fs::read_to_string(path).ok());
+    for (index, controller) in controllers.iter().enumerate() {
+        let name = database.as_deref().and_then(|text| product_name(text, controller.id()));
+        let entry = Entry {
+            controller,
+            name,
+            disks: controller.disks(),
+            obstacles: controller.obstacles(),
+        };
+        if global.json {
+            output::json(&entry.json());
+        } else {
+            if index > 0 {
+                outln!();
+            }
+            entry.print();
+        }
+    }
+    Ok(Exit::Fine)
+}
+
+struct Entry<'a> {
+    controller: &'a Function,
+    name: Option<String>,
+    disks: Vec<Disk>,
+    obstacles: Vec<hal::Error>,
+}
+
+impl Entry<'_> {
+    fn print(&self) {
+        let Self { controller, name, disks, obstacles } = self;
+        let address = controller.address();
+        outln!(
+            "{}  {} [{}], driver {}, IOMMU group {}",
+            style::heading(address),
+            name.as_deref().unwrap_or("AHCI controller"),
+            controller.id(),
+            controller.driver().unwrap_or("none"),
+            controller.iommu_group().map_or("none".to_owned(), |group| group.to_string()),
+        );
+        let mut table =
+            Table::new([">Port", "Disk", "Model", "Serial", ">Size", "In use"]).indent(2);
+        for disk in disks {
+            table.row([
+                disk.port.map_or("?".to_owned(), |port| port.to_string()),
+                disk.node.clone(),
+                disk.model.clone(),
+                disk.serial.clone().unwrap_or_default(),
+                units::capacity(disk.bytes),
+                if disk.uses.is_empty() { "no".to_owned() } else { style::warning("yes") },
+            ]);
+        }
+        if !table.is_empty() {
+            output::text(table);
+        }
+        for obstacle in obstacles {
+            outln!("  {} {obstacle}", style::warning("In the way:"));
+        }
+        match (obstacles.is_empty(), controller.is_bound()) {
+            (true, true) => outln!("  {} try `uahci report {address}`", style::good("Ready:")),
+            (true, false) => {
+                outln!("  {} `sudo uahci bind {address}`", style::good("Free to bind:"))
+            }
+            (false, _) => {}
+        }
+    }
+
+    fn json(&self) -> Value {
+        let Self { controller, name, disks, obstacles } = self;
+        json!({
+            "address": controller.address().to_string(),
+            "id": controller.id().to_string(),
+            "name": name,
+            "driver": controller.driver(),
+            "bound": controller.is_bound(),
+            "iommu_group": controller.iommu_group(),
+            "disks": disks.iter().map(disk_json).collect::<Value>(),
+            "obstacles": obstacles.iter().map(ToString::to_string).collect::<Value>(),
+        })
+    }
+}
+
+fn disk_json(disk: &Disk) -> Value {
+    let uses =
+        disk.uses.iter().map(|(node, usage)| json!({"name": node, "string": usage.to_string()}));
+    json!({
+        "name": disk.node,
+        "port": disk.port,
+        "model_name": disk.model,
+        "serial_number": disk.serial,
+        "user_capacity": {"bytes": disk.bytes},
+        "uses": uses.collect::<Value>(),
+    })
+}
+
+/// Looks a product up in the text of pci.ids, where devices are indented under their vendor.
+fn product_name(database: &str, id: PciId) -> Option<String> {
+    let (vendor, device) = (format!("{:04x}  ", id.vendor), format!("\t{:04x}  ", id.device));
+    let mut lines = database.lines();
+    let vendor = lines.find_map(|line| line.strip_prefix(&vendor))?;
+    let mut devices = lines.take_while(|line| line.starts_with(['\t', '#']));
+    let device = devices.find_map(|line| line.strip_prefix(&device));
+    Some(style::printable(&format!("{vendor} {}", device.unwrap_or("AHCI controller"))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_product_is_looked_up_under_its_own_vendor_only() {
+        let database =
+            "1111  One\n\t0001  First\n# comment\n\t0002  Second\n2222  Two\n\t0003  Third\n";
+        let name = |vendor, device| product_name(database, PciId::new(vendor, device));
+        assert_eq!(name(0x1111, 2).as_deref(), Some("One Second"));
+        assert_eq!(name(0x1111, 3).as_deref(), Some("One AHCI controller"));
+        assert_eq!(name(0x3333, 1), None);
+    }
+}

@@ -1,0 +1,35 @@
+//! `uahci unbind`.
+
+use serde_json::json;
+use uahci_hal::{PciAddress, pci};
+
+use crate::args::Global;
+use crate::error::{Error, Exit, Result};
+use crate::output::{self, outln};
+use crate::stop;
+
+/// Give controllers back to the kernel
+///
+/// Their disks return to /dev within seconds, perhaps under other names. Needs root.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A controller's address from `uahci list`
+    #[arg(value_name = "PCI", required = true)]
+    addresses: Vec<PciAddress>,
+}
+
+pub fn run(args: Args, global: &Global) -> Result<Exit> {
+    // Ctrl-C must not leave a controller between two drivers.
+    stop::catch_signals();
+    let mut exit = Exit::Fine;
+    for address in args.addresses {
+        match pci::unbind(address) {
+            Ok(driver) if global.json => {
+                output::json(&json!({"address": address.to_string(), "driver": driver}));
+            }
+            Ok(driver) => outln!("{address} is with the kernel's {driver} driver."),
+            Err(error) => exit = exit.max(Error::unreachable(error).report()),
+        }
+    }
+    Ok(exit)
+}
