@@ -22,18 +22,28 @@ extern crate alloc;
 
 mod address;
 mod command;
+mod identify;
+pub mod log;
 mod log_address;
 mod opcode;
 mod output;
+mod page;
 mod registers;
+pub mod sct;
 mod sct_code;
 mod sense;
+pub mod smart;
 
 pub use address::{Lba, RangeError, SectorCount};
 pub use command::{Command, Effect, Pace, Protocol, Transfer, TrimRanges};
+pub use identify::{
+    DeviceKind, Feature, FormFactor, Identify, Rotation, SataSpeed, SctCapabilities, Security,
+    Trim, Wwn,
+};
 pub use log_address::LogAddress;
 pub use opcode::Opcode;
 pub use output::Output;
+pub use page::Page;
 pub use registers::{ErrorBits, Flag, PortInterrupts, SError, Status};
 pub use sct_code::SctCode;
 pub use sense::{Sense, SenseSupport};

@@ -1,0 +1,153 @@
+//! Log 30h: IDENTIFY data in pages, with the capabilities for which the 256 words had no room.
+
+mod catalog;
+
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use super::listed_pages;
+use crate::Identify;
+use crate::identify::text;
+use crate::page::{Page, pages};
+use catalog::{COPY, Kind};
+
+const VALID: u64 = 1 << 63;
+
+/// The IDENTIFY DEVICE data log.
+#[derive(Debug, Clone)]
+pub struct IdentifyData {
+    identify: Option<Identify>,
+    pages: Vec<IdentifyPage>,
+}
+
+impl IdentifyData {
+    /// Decodes the pages that page 0 lists, as far as they are given.
+    pub fn parse(bytes: &[u8]) -> Self {
+        let all = pages(bytes);
+        let mut log = Self { identify: None, pages: Vec::new() };
+        for number in all.first().into_iter().flat_map(listed_pages) {
+            match all.get(usize::from(number)) {
+                Some(page) if number == COPY => log.identify = Some(Identify::parse(page)),
+                Some(page) => log.pages.extend(IdentifyPage::parse(number, page)),
+                None => {}
+            }
+        }
+        log
+    }
+
+    /// Page 1: a copy of the answer to IDENTIFY DEVICE.
+    pub fn identify(&self) -> Option<&Identify> {
+        self.identify.as_ref()
+    }
+
+    /// The pages from 2 on.
+    pub fn pages(&self) -> &[IdentifyPage] {
+        &self.pages
+    }
+
+    /// Whether REQUEST SENSE DATA EXT works while the drive is in DEVICE FAULT.
+    pub fn supports_sense_in_device_fault(&self) -> bool {
+        let capabilities = self.pages.iter().find(|page| page.number == catalog::CAPABILITIES);
+        let flags = capabilities.and_then(|page| page.qword(catalog::SUPPORTED));
+        flags.is_some_and(|flags| flags >> catalog::SENSE_IN_DEVICE_FAULT & 1 != 0)
+    }
+}
+
+/// One page of the IDENTIFY DEVICE data log, from 2 on.
+#[derive(Debug, Clone)]
+pub struct IdentifyPage {
+    number: u8,
+    bytes: Page,
+}
+
+impl IdentifyPage {
+    /// Decodes page `number`; `None` if its header is not valid or names another page.
+    pub fn parse(number: u8, page: &Page) -> Option<Self> {
+        let page = Self { number, bytes: *page };
+        (number > COPY && (page.qword(0)? >> 16) as u8 == number).then_some(page)
+    }
+
+    /// The page number.
+    pub fn number(&self) -> u8 {
+        self.number
+    }
+
+    /// What the page is about.
+    pub fn name(&self) -> &'static str {
+        catalog::page(self.number).0
+    }
+
+    /// The version of the page's layout.
+    pub fn revision(&self) -> u16 {
+        self.qword(0).unwrap_or(0) as u16
+    }
+
+    /// The eight bytes at an offset, without their top bit, if that marks them as valid.
+    pub fn qword(&self, offset: u16) -> Option<u64> {
+        let value = u64::from_le_bytes(*self.bytes.get(offset.into()..)?.first_chunk()?);
+        (value & VALID != 0).then_some(value & !VALID)
+    }
+
+    /// The known fields that the drive has filled in. Others are reached through
+    /// [`qword`](Self::qword).
+    pub fn fields(&self) -> impl Iterator<Item = IdentifyField> + '_ {
+        catalog::page(self.number).1.iter().filter_map(|&(offset, name, ref kind)| {
+            let value = match *kind {
+                Kind::Text { words } => {
+                    let first = (offset / 2) as u8;
+                    IdentifyValue::Text(text(&self.bytes, first..first + words))
+                }
+                Kind::Number { low, bits } => {
+                    IdentifyValue::Number(self.qword(offset)? >> low & ((1 << bits) - 1))
+                }
+                Kind::Flags(names) => {
+                    let value = self.qword(offset)?;
+                    let set = names.iter().filter(|(bit, _)| value >> bit & 1 != 0);
+                    IdentifyValue::Flags { value, names: set.map(|(_, name)| *name).collect() }
+                }
+            };
+            Some(IdentifyField { offset, name, value })
+        })
+    }
+}
+
+/// One field of an [`IdentifyPage`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct IdentifyField {
+    offset: u16,
+    name: &'static str,
+    value: IdentifyValue,
+}
+
+impl IdentifyField {
+    /// The byte offset in the page.
+    pub fn offset(&self) -> u16 {
+        self.offset
+    }
+
+    /// What the field says.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// Its value.
+    pub fn value(&self) -> &IdentifyValue {
+        &self.value
+    }
+}
+
+/// The value of an [`IdentifyField`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum IdentifyValue {
+    /// A number.
+    Number(u64),
+    /// Text, cleaned like a [model](Identify::model).
+    Text(String),
+    /// A set of bits.
+    Flags {
+        /// All of them, reserved ones included.
+        value: u64,
+        /// The names of the known ones that are set.
+        names: Vec<&'static str>,
+    },
+}
