@@ -46,7 +46,7 @@ pub use output::Output;
 pub use page::Page;
 pub use registers::{ErrorBits, Flag, PortInterrupts, SError, Status};
 pub use sct_code::SctCode;
-pub use sense::{Sense, SenseSupport};
+pub use sense::{RegisterSource, ScsiSense, ScsiSenseError, Sense, SenseSupport};
 
 /// The size of a log page, a SMART page and the IDENTIFY data, whatever the sector size.
 pub const PAGE_SIZE: usize = 512;

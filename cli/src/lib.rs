@@ -12,6 +12,7 @@ mod input;
 mod output;
 mod parse;
 mod progress;
+mod result;
 mod stop;
 mod style;
 mod table;

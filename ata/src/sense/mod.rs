@@ -1,10 +1,13 @@
 //! Sense data: the drive's own account of a failure.
 
 mod names;
+mod scsi;
 
 use alloc::format;
 use alloc::string::String;
 use core::fmt;
+
+pub use scsi::{RegisterSource, ScsiSense, ScsiSenseError};
 
 use crate::Output;
 
