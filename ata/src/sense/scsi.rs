@@ -136,10 +136,12 @@ impl ScsiSense {
     }
 
     fn fixed(bytes: &[u8; 14]) -> Self {
-        let [code, _, key, error, status, device, count, _, flags, low, mid, high, asc, ascq] = *bytes;
+        let [code, _, key, error, status, device, count, _, flags, low, mid, high, asc, ascq] =
+            *bytes;
         let information = u32::from_be_bytes([error, status, device, count]);
         let announced = (asc, ascq) == PASS_THROUGH_INFORMATION;
-        let plausible = |status, error| looks_like_result(Status(status), ErrorBits(error), announced);
+        let plausible =
+            |status, error| looks_like_result(Status(status), ErrorBits(error), announced);
 
         let registers = if plausible(status, error) {
             let lba = Lba::from(u32::from_le_bytes([low, mid, high, 0]));

@@ -101,7 +101,9 @@ impl ResultView {
     }
 
     fn all_ones(&self) -> Option<Diagnosis> {
-        if self.serror == Some(SError(u32::MAX)) || self.interrupts == Some(PortInterrupts(u32::MAX)) {
+        if self.serror == Some(SError(u32::MAX))
+            || self.interrupts == Some(PortInterrupts(u32::MAX))
+        {
             return Some(Diagnosis::CONTROLLER_GONE);
         }
         // Nothing drives the register: the link is down.
@@ -109,7 +111,8 @@ impl ResultView {
     }
 
     fn transport_fault(&self) -> Option<Diagnosis> {
-        let (serror, interrupts) = (self.serror.unwrap_or_default(), self.interrupts.unwrap_or_default());
+        let (serror, interrupts) =
+            (self.serror.unwrap_or_default(), self.interrupts.unwrap_or_default());
         if interrupts.host_bus_error() {
             Some(Diagnosis::HOST_BUS)
         } else if serror.transmission_error() {
@@ -126,7 +129,8 @@ impl ResultView {
     }
 
     fn refusal(&self) -> Option<Diagnosis> {
-        let illegal = self.sense.filter(|sense| matches!(sense.key(), ILLEGAL_REQUEST | DATA_PROTECT));
+        let illegal =
+            self.sense.filter(|sense| matches!(sense.key(), ILLEGAL_REQUEST | DATA_PROTECT));
         let error = self.valid_error().unwrap_or_default();
         let accesses_data = self.opcode().is_some_and(|op| op.is_media_access() || op.is_flush());
         if error.id_not_found() {
@@ -166,5 +170,6 @@ fn from_sense(sense: Sense) -> Option<Diagnosis> {
 }
 
 fn from_sct(code: SctCode) -> Option<Diagnosis> {
-    (code == SctCode::BACKGROUND_ERROR || code.is_foreground_error()).then_some(Diagnosis::BAD_SECTOR)
+    (code == SctCode::BACKGROUND_ERROR || code.is_foreground_error())
+        .then_some(Diagnosis::BAD_SECTOR)
 }

@@ -64,7 +64,8 @@ impl ResultView {
     /// The result as a JSON object.
     pub fn json(&self) -> Value {
         let status = |status: Status| register(status.0.into(), status.flags_given(self.support));
-        let error = |error: ErrorBits| register(error.0.into(), error.flags().filter(|_| !self.busy()));
+        let error =
+            |error: ErrorBits| register(error.0.into(), error.flags().filter(|_| !self.busy()));
         let parts = [
             ("command", self.command.as_ref().map(command_json)),
             ("status", self.status.map(status)),
@@ -86,7 +87,8 @@ impl ResultView {
 
     /// Whether the drive reports that the command failed.
     pub fn failed(&self) -> bool {
-        self.status.is_some_and(|status| !status.busy() && (status.error() || status.device_fault()))
+        self.status
+            .is_some_and(|status| !status.busy() && (status.error() || status.device_fault()))
     }
 
     /// The sector that the drive blames, if the error is of a kind that names one.
@@ -128,9 +130,10 @@ impl ResultView {
             let log = self.command?.log_address()?;
             let is_sct = matches!(log, LogAddress::SCT_COMMAND | LogAddress::SCT_DATA);
             let aborted = self.valid_error()?.aborted() && !self.device_fault();
-            let output = Output::new(self.status?, self.error?).with_registers(self.count?, self.lba?, 0);
+            let output =
+                Output::new(self.status?, self.error?).with_registers(self.count?, self.lba?, 0);
             // A drive without SCT leaves zeros there, or the count and log address that it was sent.
-            let is_echo = |code: &SctCode| code.0 >> 8 == log.0.into();
+            let is_echo = |code: &SctCode| code.0 >> 8 == u16::from(log.0);
             SctCode::from_output(&output)
                 .filter(|code| is_sct && aborted && code.is_error() && !is_echo(code))
         })

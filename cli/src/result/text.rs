@@ -46,10 +46,13 @@ impl ResultView {
         fields.add_some("STATUS", self.status.map(|status| self.status_text(status)));
         if !self.busy() {
             let error = self.error.map(|error| match self.valid_error() {
-                None if error.0 != 0 => format!("{:02X}h  means nothing, since ERR is clear", error.0),
+                None if error.0 != 0 => {
+                    format!("{:02X}h  means nothing, since ERR is clear", error.0)
+                }
                 _ => bits(format!("{:02X}h", error.0), error.flags()),
             });
-            let address = self.address().map(|lba| format!("{lba} ({:X}h){}", lba.get(), self.lba_remark()));
+            let address =
+                self.address().map(|lba| format!("{lba} ({:X}h){}", lba.get(), self.lba_remark()));
             fields
                 .add_some("ERROR", error)
                 .add_some("COUNT", self.count.map(|count| format!("{count} ({count:X}h)")))
@@ -83,7 +86,8 @@ impl ResultView {
 
     fn lba_remark(&self) -> &'static str {
         let smart_verdict = Command::smart_return_status();
-        let asks_health = self.command.is_some_and(|command| command.name() == smart_verdict.name());
+        let asks_health =
+            self.command.is_some_and(|command| command.name() == smart_verdict.name());
         match self.lba.map(|lba| (lba.get() >> 8) & 0xFFFF) {
             _ if self.failed_lba().is_some() => ", the sector that failed",
             _ if !asks_health || self.failed() => "",
