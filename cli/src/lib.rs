@@ -10,6 +10,7 @@ mod commands;
 mod error;
 mod input;
 mod output;
+mod pages;
 mod parse;
 mod progress;
 mod result;

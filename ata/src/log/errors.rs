@@ -358,12 +358,27 @@ impl LoggedCommand {
         self.lba
     }
 
+    /// The [`lba`](Self::lba), joined with the DEVICE register for a 28-bit read or write.
+    pub fn address(&self) -> Lba {
+        let split = self.opcode.is_28_bit() && self.opcode.is_media_access();
+        if split && self.lba.get() < 1 << 24 {
+            Lba::from_28_bit(self.lba, self.device)
+        } else {
+            self.lba
+        }
+    }
+
     /// The DEVICE register.
     pub fn device(&self) -> u8 {
         self.device
     }
 
-    /// The device control register; FFh marks a hardware reset instead of a command.
+    /// Whether the entry records a hardware reset and not a command.
+    pub fn is_reset(&self) -> bool {
+        self.control == 0xff
+    }
+
+    /// The device control register.
     pub fn device_control(&self) -> u8 {
         self.control
     }
