@@ -1,7 +1,11 @@
 //! Numbers, sizes, rates and times as people write them. Each function is a clap `value_parser`.
 
+use std::collections::HashMap;
 use std::num::IntErrorKind;
+use std::sync::LazyLock;
 use std::time::Duration;
+
+use uahci::ata::{Lba, Opcode};
 
 /// A value, or what is wrong with its text and how to write it.
 pub type Parsed<T> = Result<T, String>;
@@ -23,6 +27,35 @@ pub fn number<T: TryFrom<u64>>(text: &str) -> Parsed<T> {
         }
         Err(_) => Err(format!("`{text}` is not a number; write it like 81, 0x51 or 51h")),
     }
+}
+
+/// A [`number`] that fits the LBA registers.
+pub fn lba(text: &str) -> Parsed<Lba> {
+    Lba::new(number(text)?).map_err(|error| error.to_string())
+}
+
+/// An ATA command by [`number`] or by name: `0xEC`, `identify-device`, `"READ DMA EXT"`.
+pub fn opcode(text: &str) -> Parsed<Opcode> {
+    opcode_named(text).map_or_else(|| number(text).map(Opcode), Ok).map_err(|problem| {
+        let names = (0..=u8::MAX).filter_map(|code| Opcode(code).name());
+        match closest(text, names).filter(|_| text.len() > 4) {
+            Some(name) => format!("`{text}` is not an ATA command; did you mean `{name}`?"),
+            None => problem,
+        }
+    })
+}
+
+/// The command with this name, whatever its case and punctuation.
+pub fn opcode_named(name: &str) -> Option<Opcode> {
+    static NAMES: LazyLock<HashMap<String, Opcode>> = LazyLock::new(|| {
+        (0..=u8::MAX).map(Opcode).filter_map(|code| Some((letters(code.name()?), code))).collect()
+    });
+    NAMES.get(&letters(name)).copied()
+}
+
+/// Letters and digits alone, in lower case, for comparing names.
+pub fn letters(text: &str) -> String {
+    text.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
 }
 
 /// Bytes: `512`, `4k`, `1MiB`, `1.5G`. As in fio, every unit is a power of 1024.

@@ -31,7 +31,7 @@ mod completions;
 
 // mod exec;
 
-// mod explain;
+mod explain;
 
 // mod internal_status;
 
@@ -76,7 +76,7 @@ commands! {
 
     // Raw => raw,
 
-    // Explain => explain,
+    Explain => explain,
 
     // Capture => capture,
 

@@ -5,7 +5,7 @@ use uahci::ata::{ErrorBits, PortInterrupts, SError, SctCode, Sense, Status};
 use super::ResultView;
 
 /// The part to suspect.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Cause {
     /// A spot on the platters or in the flash.
     Medium,
@@ -32,7 +32,7 @@ impl Cause {
 }
 
 /// A cause with its reason and remedy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Diagnosis {
     pub cause: Cause,
     /// What happened, in a few words.
@@ -67,6 +67,11 @@ diagnoses! {
          make a healthy drive fall silent.";
     STILL_BUSY: Drive, "the drive was still busy",
         "It had not finished the command. If that repeats, check its firmware and its power.";
+    BROKEN_PROTOCOL: Drive, "the drive and the controller fell out of step",
+        "This is usually firmware. Look for an update, and try with NCQ or link power\n\
+         management off.";
+    UNEXPLAINED: Drive, "the drive reported an error",
+        "Its error log and SMART data may say why.";
     GAVE_UP: Drive, "the drive aborted an access to its data",
         "Unless the range is past its end or it is security locked, it could not do the work:\n\
          check its SMART data and error log.";
@@ -89,7 +94,8 @@ impl ResultView {
     pub fn diagnosis(&self) -> Option<Diagnosis> {
         // Strongest evidence first. Some controllers raise link or host bits on ordinary drive
         // errors, so those count only where the drive's own account leaves room for them.
-        self.all_ones()
+        self.verdict
+            .or_else(|| self.all_ones())
             .or_else(|| self.device_fault().then_some(Diagnosis::DEVICE_FAULT))
             .or_else(|| self.valid_error().and_then(from_error))
             .or_else(|| self.sense.and_then(from_sense))
@@ -98,6 +104,7 @@ impl ResultView {
             .or_else(|| self.refusal())
             .or_else(|| self.timed_out.then_some(Diagnosis::NO_ANSWER))
             .or_else(|| self.busy().then_some(Diagnosis::STILL_BUSY))
+            .or_else(|| self.failed().then_some(Diagnosis::UNEXPLAINED))
     }
 
     fn all_ones(&self) -> Option<Diagnosis> {
@@ -138,7 +145,10 @@ impl ResultView {
         } else if error.aborted() && accesses_data && illegal.is_none() {
             Some(Diagnosis::GAVE_UP)
         } else {
-            (error.aborted() || illegal.is_some()).then_some(Diagnosis::REJECTED)
+            let refused = error.aborted() || illegal.is_some();
+            let sct =
+                self.sct_code().is_some_and(|code| code.is_error() && code != SctCode::INTERRUPTED);
+            (refused || sct).then_some(Diagnosis::REJECTED)
         }
     }
 }

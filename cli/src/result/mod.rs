@@ -30,6 +30,10 @@ pub struct ResultView {
     pub interrupts: Option<PortInterrupts>,
     /// The drive never answered.
     pub timed_out: bool,
+    /// The sector that failed, where something other than the registers names it.
+    pub blamed: Option<Lba>,
+    /// The cause, where the caller knows more than the registers show.
+    pub verdict: Option<Diagnosis>,
 }
 
 impl ResultView {
@@ -63,6 +67,11 @@ impl ResultView {
 
     /// The result as a JSON object.
     pub fn json(&self) -> Value {
+        self.members().collect::<Map<_, _>>().into()
+    }
+
+    /// The members of that object, for a caller that has more to add.
+    pub fn members(&self) -> impl Iterator<Item = (String, Value)> {
         let status = |status: Status| register(status.0.into(), status.flags_given(self.support));
         let error =
             |error: ErrorBits| register(error.0.into(), error.flags().filter(|_| !self.busy()));
@@ -81,8 +90,7 @@ impl ResultView {
             ("timed_out", self.timed_out.then_some(true.into())),
             ("cause", self.diagnosis().map(|diagnosis| diagnosis.cause.name().into())),
         ];
-        let known = parts.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?)));
-        known.collect::<Map<_, _>>().into()
+        parts.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?)))
     }
 
     /// Whether the drive reports that the command failed.
@@ -94,7 +102,9 @@ impl ResultView {
     /// The sector that the drive blames, if the error is of a kind that names one.
     pub fn failed_lba(&self) -> Option<Lba> {
         let blames = self.valid_error().is_some_and(ErrorBits::names_a_sector);
-        self.address().filter(|_| blames && self.opcode().is_none_or(returns_an_address))
+        let named =
+            self.address().filter(|_| blames && self.opcode().is_none_or(returns_an_address));
+        named.or(self.blamed)
     }
 
     /// The LBA registers, joined with DEVICE 3:0 where those hold bits 27:24 of an address.
@@ -107,7 +117,7 @@ impl ResultView {
         Some(self.device.filter(|_| joined).map_or(lba, |device| Lba::from_28_bit(lba, device)))
     }
 
-    fn opcode(&self) -> Option<Opcode> {
+    pub fn opcode(&self) -> Option<Opcode> {
         self.command.map(|command| command.opcode())
     }
 

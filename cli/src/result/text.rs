@@ -43,6 +43,11 @@ impl ResultView {
     /// The registers alone, for a caller that has more to add.
     pub fn fields(&self) -> Fields {
         let mut fields = Fields::new();
+        self.add_to(&mut fields);
+        fields
+    }
+
+    pub fn add_to(&self, fields: &mut Fields) {
         fields.add_some("STATUS", self.status.map(|status| self.status_text(status)));
         if !self.busy() {
             let error = self.error.map(|error| match self.valid_error() {
@@ -64,11 +69,11 @@ impl ResultView {
             _ => bits(format!("{value:08X}h"), flags),
         };
         fields
+            .add_some("Failed LBA", self.failed_lba().filter(|&lba| Some(lba) != self.address()))
             .add_some("Sense", self.sense)
             .add_some("SCT status", self.sct_code())
             .add_some("SError", self.serror.map(|serror| wide(serror.0, &mut serror.flags())))
             .add_some("PxIS", self.interrupts.map(|set| wide(set.0, &mut set.flags())));
-        fields
     }
 
     fn status_text(&self, status: Status) -> String {
@@ -89,7 +94,7 @@ impl ResultView {
         let asks_health =
             self.command.is_some_and(|command| command.name() == smart_verdict.name());
         match self.lba.map(|lba| (lba.get() >> 8) & 0xFFFF) {
-            _ if self.failed_lba().is_some() => ", the sector that failed",
+            _ if self.failed_lba() == self.address() => ", the sector that failed",
             _ if !asks_health || self.failed() => "",
             Some(SMART_PASSED) => ": SMART health passed",
             Some(SMART_FAILING) => ": SMART health FAILING, a threshold is exceeded",

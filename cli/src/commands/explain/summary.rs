@@ -1,0 +1,105 @@
+//! A log's findings for a person: a verdict for each port, then the details without repeats.
+
+use std::collections::{BTreeSet, HashMap};
+use std::hash::Hash;
+
+use uahci::ata::Lba;
+
+use super::finding::Finding;
+use crate::output::pushln;
+use crate::result::Diagnosis;
+use crate::table::Fields;
+use crate::{style, units};
+
+/// A dying disk fills a log with thousands of errors; `--json` has them all.
+const MOST_DETAILS: usize = 20;
+const MOST_SECTORS: usize = 8;
+
+pub fn text(findings: &[Finding]) -> String {
+    let mut text = String::new();
+    // The port's own messages, under `ata3`, belong with those of its drive, `ata3.00`.
+    let ports = group(findings, |finding| {
+        finding.port.as_deref().map(|port| port.strip_suffix(".00").unwrap_or(port))
+    });
+    for port in &ports {
+        pushln!(text, "{}", verdict(port));
+    }
+    let kinds = group(findings, |finding| {
+        let Finding { port, result, emask, .. } = finding;
+        let registers = (result.status, result.error, result.serror, result.sense);
+        (port, result.opcode(), registers, result.failed_lba(), emask.map(|emask| emask.0))
+    });
+    for kind in kinds.iter().take(MOST_DETAILS) {
+        pushln!(text, "{}", details(kind));
+    }
+    let unshown: usize = kinds.iter().skip(MOST_DETAILS).map(Vec::len).sum();
+    if unshown > 0 {
+        pushln!(text, "And {unshown} more; --json lists every one.");
+    }
+    text.trim_end().to_owned() + "\n"
+}
+
+fn verdict(findings: &[&Finding]) -> String {
+    let port = findings.iter().filter_map(|finding| finding.port.as_deref()).max();
+    let disk = findings.iter().find_map(|finding| finding.disk.as_ref());
+    let disk = disk.map(|disk| format!(" ({disk})")).unwrap_or_default();
+    let errors = units::count(findings.len() as u64, "error");
+
+    let mut fields = Fields::new().indent(2);
+    for alike in group(findings.iter().copied(), |finding| finding.result.diagnosis()) {
+        let diagnosis = alike.first().and_then(|finding| finding.result.diagnosis());
+        let share =
+            if alike.len() < findings.len() { format!(" ({})", alike.len()) } else { "".into() };
+        match diagnosis {
+            Some(Diagnosis { cause, what, advice }) => {
+                let (cause, place) = (style::warning(cause.name()), sectors(&alike));
+                fields.add("Likely cause", format!("{cause}: {what}{place}{share}\n{advice}"))
+            }
+            None => fields.add("Likely cause", format!("the log does not show one{share}")),
+        };
+    }
+    format!("{}\n{fields}", style::bad(format!("{}{disk}: {errors}", port.unwrap_or("Drive"))))
+}
+
+/// ` at LBA 5, 9`, or nothing.
+fn sectors(findings: &[&Finding]) -> String {
+    let all: BTreeSet<_> =
+        findings.iter().filter_map(|finding| finding.result.failed_lba()).collect();
+    let shown: Vec<_> = all.iter().take(MOST_SECTORS).map(Lba::to_string).collect();
+    match all.len() - shown.len() {
+        _ if all.is_empty() => String::new(),
+        0 => format!(" at LBA {}", shown.join(", ")),
+        more => format!(" at LBA {} and {more} more", shown.join(", ")),
+    }
+}
+
+fn details(alike: &[&Finding]) -> String {
+    let Some((first, rest)) = alike.split_first() else { return String::new() };
+    let line = |finding: &Finding| finding.line.unwrap_or_default();
+    let port = first.port.as_ref().map(|port| format!(", {port}")).unwrap_or_default();
+    let what = match first.command_text() {
+        Some(command) => format!("{command} failed"),
+        None if first.result.failed() || first.result.timed_out => "a command failed".into(),
+        None => "an error on the port".into(),
+    };
+    let repeats =
+        |last: &&Finding| format!("{} more like it, up to line {}", rest.len(), line(last));
+    let mut fields = Fields::new().indent(2);
+    first.add_to(&mut fields);
+    fields.add_some("Repeats", rest.last().map(repeats));
+    format!("{}\n{fields}", style::heading(format!("Line {}{port}: {what}", line(first))))
+}
+
+/// Findings with equal keys, in the order in which each key first appears.
+fn group<'a, K: Eq + Hash>(
+    findings: impl IntoIterator<Item = &'a Finding>,
+    key: impl Fn(&'a Finding) -> K,
+) -> Vec<Vec<&'a Finding>> {
+    let mut groups: HashMap<K, (usize, Vec<_>)> = HashMap::new();
+    for (order, finding) in findings.into_iter().enumerate() {
+        groups.entry(key(finding)).or_insert((order, Vec::new())).1.push(finding);
+    }
+    let mut groups: Vec<_> = groups.into_values().collect();
+    groups.sort_unstable_by_key(|(order, _)| *order);
+    groups.into_iter().map(|(_, group)| group).collect()
+}
