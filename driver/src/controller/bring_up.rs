@@ -1,0 +1,229 @@
+//! Taking a controller over, and resetting it.
+//!
+//! Taking over does not reset: that would send COMRESET to every drive, and so end their
+//! background work and lose their sense data.
+
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::time::Duration;
+
+use uahci_hal::{ConfigOffset, Hal, Registers};
+
+use super::Note;
+use super::hba::{Firmware, Hba, read, write};
+use crate::port::PortRegisters;
+use crate::quirks::{self, ControllerQuirk};
+use crate::regs::{
+    Bohc, Cap, Cap2, Ghc, Is, PORT_SIZE, PORTS, Pi, PxCi, PxCmd, PxIe, PxSact, Register, Vs,
+};
+use crate::{Error, Failure, PortNumber, Result, step};
+
+const HANDOFF: Duration = Duration::from_millis(25);
+const HANDOFF_WHILE_BUSY: Duration = Duration::from_secs(2);
+const AHCI_MODE_TRIES: u32 = 5;
+const AHCI_MODE_RETRY: Duration = Duration::from_millis(10);
+const RESET: Duration = Duration::from_secs(1);
+
+/// Intel's port control and status word, with an enable bit for each port.
+const INTEL_PCS: ConfigOffset = ConfigOffset(0x92);
+const AVOTON_PORT_OFF: Duration = Duration::from_secs(1);
+
+impl Hba {
+    pub(super) fn bring_up(hal: Box<dyn Hal>) -> Result<Self> {
+        let quirks = quirks::of_controller(hal.info());
+        let registers = hal.open_bar(quirks::register_bar(quirks))?;
+        let mut notes = Vec::new();
+        let firmware = step::finish(&*hal, take_from_firmware(&*hal, &registers, &mut notes))?;
+        let usable = usable_ports(&firmware, quirks, registers.size(), &mut notes)?;
+        let mut hba = Self {
+            links_woken: AtomicU64::new(hal.now().as_nanos()),
+            registers,
+            hal,
+            quirks,
+            firmware,
+            usable,
+            notes,
+            open: AtomicU32::new(0),
+            epoch: AtomicU32::new(0),
+            gone: false.into(),
+            interrupts: false.into(),
+            config: ().into(),
+        };
+        for port in hba.ports() {
+            let socket = PortRegisters::new(&hba, port).read::<PxCmd>().socket();
+            hba.firmware.sockets[usize::from(port.get())] = socket;
+        }
+        // VFIO's own reset of the function may have turned the ports off.
+        hba.enable_intel_ports()?;
+        let notes = step::finish(&*hba.hal, hba.stop_all_ports())?;
+        hba.notes.extend(notes);
+        // Only now: an engine left running would have used its old owner's addresses.
+        hba.set_bus_master(true)?;
+        Ok(hba)
+    }
+
+    async fn stop_all_ports(&self) -> Result<Vec<Note>> {
+        let mut notes = Vec::new();
+        for number in self.ports() {
+            let port = PortRegisters::new(self, number);
+            port.write(PxIe(0));
+            // Read first, since stopping clears them.
+            let abandoned = port.read::<PxCi>().0 | port.read::<PxSact>().0 != 0;
+            if !port.stop_all().await {
+                let stopped = self.reset().await
+                    && self.ports().all(|port| PortRegisters::new(self, port).is_stopped());
+                return match stopped {
+                    true => Ok(vec![Note::ResetToStop]),
+                    false if self.is_gone() => Err(Error::Offline(Failure::ControllerGone)),
+                    false => Err(Error::Controller("keeps running even after a reset; reboot")),
+                };
+            }
+            if abandoned {
+                // The drive would answer them later, and be taken to answer ours.
+                port.comreset().await;
+                notes.push(Note::AbandonedCommands(number));
+            }
+        }
+        self.write(Is(self.usable));
+        Ok(notes)
+    }
+
+    /// Resets the controller, which stops every engine and resets every link. If another port is
+    /// doing just that, waits for it instead.
+    pub(crate) async fn reset(&self) -> bool {
+        let hal = &*self.hal;
+        let Some(_resetting) = Resetting::begin(self) else {
+            return self.wait_for_reset_end().await;
+        };
+        let mut control = Ghc(0);
+        control.set_ahci_mode(true);
+        control.set_reset(true);
+        self.write(control);
+        let ended = || Some(self.read::<Ghc>()).filter(|ghc| !ghc.reset() || ghc.is_all_ones());
+        let ended = step::wait_for(hal, RESET, ended).await.is_some_and(|ghc| !ghc.is_all_ones());
+        if !ended || !enter_ahci_mode(hal, &self.registers).await {
+            return false;
+        }
+        self.restore_firmware_settings();
+        self.write_control();
+        self.note_links_woken();
+        self.enable_intel_ports().is_ok()
+    }
+
+    pub(crate) async fn wait_for_reset_end(&self) -> bool {
+        let ended = || (!self.epoch().is_resetting()).then_some(());
+        step::wait_for(&*self.hal, 10 * RESET, ended).await.is_some()
+    }
+
+    fn restore_firmware_settings(&self) {
+        self.write(self.firmware.cap);
+        if self.firmware.cap2.0 != 0 {
+            self.write(self.firmware.cap2);
+        }
+        self.write(self.firmware.implemented);
+        for port in self.ports() {
+            let socket = self.firmware.sockets[usize::from(port.get())];
+            PortRegisters::new(self, port).update(|command: &mut PxCmd| command.set_socket(socket));
+        }
+    }
+
+    fn enable_intel_ports(&self) -> Result<()> {
+        if !self.has(ControllerQuirk::IntelPcs) {
+            return Ok(());
+        }
+        self.set_config_bits(INTEL_PCS, self.usable as u16, true)
+    }
+
+    /// Turns a port off for a second, which frees an Avoton link that is stuck half-way up.
+    pub(crate) async fn cycle_intel_port(&self, port: PortNumber) {
+        // A failure shows as the link that stays down.
+        let _ = self.set_config_bits(INTEL_PCS, port.bit() as u16, false);
+        step::pause(&*self.hal, AVOTON_PORT_OFF).await;
+        let _ = self.set_config_bits(INTEL_PCS, port.bit() as u16, true);
+    }
+}
+
+/// Keeps the epoch odd for as long as a reset lasts.
+struct Resetting<'a>(&'a Hba);
+
+impl<'a> Resetting<'a> {
+    fn begin(hba: &'a Hba) -> Option<Self> {
+        let was_resetting = hba.epoch.fetch_or(1, Ordering::SeqCst) & 1 != 0;
+        (!was_resetting).then(|| Self(hba))
+    }
+}
+
+impl Drop for Resetting<'_> {
+    fn drop(&mut self) {
+        self.0.epoch.fetch_add(1, Ordering::SeqCst);
+    }
+}
+
+async fn take_from_firmware(
+    hal: &dyn Hal,
+    registers: &Registers,
+    notes: &mut Vec<Note>,
+) -> Result<Firmware> {
+    let version: Vs = read(registers);
+    if version.is_all_ones() {
+        return Err(Error::Offline(Failure::ControllerGone));
+    }
+    let cap2 = if version.0 >= Vs::V1_2 { read(registers) } else { Cap2(0) };
+    if cap2.handoff() && !request_handoff(hal, registers).await {
+        notes.push(Note::HandoffTimedOut);
+    }
+    if !enter_ahci_mode(hal, registers).await {
+        return Err(Error::Controller("will not enter AHCI mode; check its mode in the firmware"));
+    }
+    let cap: Cap = read(registers);
+    let mut implemented: Pi = read(registers);
+    if implemented.0 == 0 && version.0 < Vs::V1_3 {
+        implemented = Pi(u32::MAX >> (31 - cap.last_port()));
+        write(registers, implemented);
+        notes.push(Note::PortsDerived);
+    }
+    Ok(Firmware { cap, cap2, version, implemented, sockets: [0; 32] })
+}
+
+async fn request_handoff(hal: &dyn Hal, registers: &Registers) -> bool {
+    let mut handoff: Bohc = read(registers);
+    handoff.set_os_owns(true);
+    write(registers, handoff);
+    let released = || (!read::<Bohc>(registers).bios_owns()).then_some(());
+    step::wait_for(hal, HANDOFF, released).await.is_some()
+        || read::<Bohc>(registers).bios_busy()
+            && step::wait_for(hal, HANDOFF_WHILE_BUSY, released).await.is_some()
+}
+
+/// Sets GHC.AE, which some chips take only after a few tries, and turns interrupts off.
+async fn enter_ahci_mode(hal: &dyn Hal, registers: &Registers) -> bool {
+    let mut control = Ghc(0);
+    control.set_ahci_mode(true);
+    for _ in 0..AHCI_MODE_TRIES {
+        write(registers, control);
+        if read::<Ghc>(registers).ahci_mode() {
+            return true;
+        }
+        step::pause(hal, AHCI_MODE_RETRY).await;
+    }
+    false
+}
+
+/// PI decides, not CAP.NP: it can be sparse and reach past that count.
+fn usable_ports(
+    firmware: &Firmware,
+    quirks: &[ControllerQuirk],
+    bar_size: usize,
+    notes: &mut Vec<Note>,
+) -> Result<u32> {
+    let mut usable = firmware.implemented.0 & quirks::real_ports(quirks);
+    for port in PortNumber::all_in(usable) {
+        if (PORTS.0 + PORT_SIZE * (u32::from(port.get()) + 1)) as usize > bar_size {
+            usable &= !port.bit();
+            notes.push(Note::PortOutsideBar(port));
+        }
+    }
+    match usable {
+        0 => Err(Error::Controller("implements no port; check that firmware has them enabled")),
+        _ => Ok(usable),
+    }
+}

@@ -1,0 +1,209 @@
+//! A controller, as a caller sees it.
+
+mod bring_up;
+mod hba;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use uahci_hal::{Buffer, DeviceInfo, Hal, PciAddress, Timestamp, Vfio};
+
+pub(crate) use hba::{Epoch, Hba};
+
+use crate::port::{Port, PortRegisters};
+use crate::regs::PxSsts;
+use crate::{Error, LinkSpeed, Options, PortNumber, Queue, Recovery, Result, step};
+
+/// An AHCI controller that this process owns. Clones share it; it is given up when the last
+/// clone and the last of its queues are gone.
+#[derive(Clone, Debug)]
+pub struct Controller(pub(crate) Arc<Hba>);
+
+impl Controller {
+    /// Opens a controller that is bound to vfio-pci. VFIO resets the function if it can.
+    pub fn open(address: PciAddress) -> Result<Self> {
+        Self::new(Vfio::open(address)?)
+    }
+
+    /// Takes over any controller, a simulated one for instance.
+    ///
+    /// This stops every port and sends no command. It resets a link or the controller only to
+    /// clear what an earlier owner left in flight, and then says so in [`Controller::notes`].
+    pub fn new(hal: impl Hal) -> Result<Self> {
+        Ok(Self(Arc::new(Hba::bring_up(Box::new(hal))?)))
+    }
+
+    /// The controller's name and PCI identity.
+    pub fn info(&self) -> &DeviceInfo {
+        self.0.hal.info()
+    }
+
+    /// What the controller can do, after its quirks.
+    pub fn capabilities(&self) -> Capabilities {
+        let (cap, version) = (self.0.firmware.cap, self.0.firmware.version.0);
+        Capabilities {
+            version: format!("{:x}.{:x}.{:x}", version >> 16, version >> 8 & 0xff, version & 0xff),
+            slots: self.0.slots().into(),
+            ncq: self.0.has_ncq(),
+            multi_block_pio: self.0.has_multi_block_pio(),
+            command_list_override: cap.command_list_override(),
+            staggered_spin_up: cap.staggered_spin_up(),
+            speed: LinkSpeed::from_field(cap.speed()),
+            registers_mapped: self.0.registers.is_mapped(),
+            cap: cap.0,
+            cap2: self.0.firmware.cap2.0,
+            quirks: self.0.quirks.iter().map(|quirk| quirk.to_string()).collect(),
+        }
+    }
+
+    /// What was out of the ordinary when the controller was opened.
+    pub fn notes(&self) -> &[Note] {
+        &self.0.notes
+    }
+
+    /// The ports that the controller implements, in order. There can be gaps.
+    pub fn ports(&self) -> Vec<PortNumber> {
+        self.0.ports().collect()
+    }
+
+    /// The ports with a device on them. Sends no command.
+    ///
+    /// Drives that wait for staggered spin-up are started one after another, which can take many
+    /// seconds each. Soon after opening, an empty port costs up to 300 ms, once for all of them.
+    pub fn occupied_ports(&self) -> Result<Vec<PortNumber>> {
+        /// AHCI gives a device 10 ms to show itself. A slower one is caught by the look at the end.
+        const GLANCE: Duration = Duration::from_millis(20);
+
+        let registers = |port| PortRegisters::new(&self.0, port);
+        let options = Options::new().recovery(Recovery::Restart).allow_atapi(true);
+        for port in self.0.ports().filter(|&port| registers(port).is_silenced()) {
+            // Whatever is wrong with this port is reported to whoever opens it.
+            if let Err(error @ Error::Hal(_)) = Port::open(&self.0, port, &options, GLANCE) {
+                return Err(error);
+            }
+        }
+        let occupied = |&port: &PortNumber| {
+            let link: PxSsts = registers(port).read();
+            link.is_present() || link.is_asleep()
+        };
+        let settled = || self.0.ports().all(|port| occupied(&port)).then_some(());
+        let hal = &*self.0.hal;
+        step::finish(hal, step::wait_for(hal, self.0.time_to_settle(), settled));
+        if self.0.ports().any(|port| registers(port).is_gone()) {
+            return Err(Error::Offline(crate::Failure::ControllerGone));
+        }
+        Ok(self.0.ports().filter(occupied).collect())
+    }
+
+    /// Opens a port read-only, with the default [`Options`].
+    pub fn queue(&self, port: impl Into<PortNumber>) -> Result<Queue> {
+        self.queue_with(port, &Options::new())
+    }
+
+    /// Opens a port, waiting for its drive to be ready.
+    ///
+    /// No command is sent. If the link is up there is no COMRESET either, unless the drive is
+    /// still busy after [`Timeouts::spin_up`](crate::Timeouts::spin_up). Link power management
+    /// is turned off.
+    pub fn queue_with(&self, port: impl Into<PortNumber>, options: &Options) -> Result<Queue> {
+        let listener = self.0.listener_for(options.wait)?;
+        let (port, epoch) = Port::open(&self.0, port.into(), options, Hba::SETTLE)?;
+        Ok(Queue::new(port, epoch, listener))
+    }
+
+    /// One zeroed buffer for any port of this controller. Each call maps memory, so keep it.
+    pub fn buffer(&self, len: usize) -> Result<Buffer> {
+        self.buffers(1, len)?.pop().ok_or(Error::BufferSize { count: 1, len })
+    }
+
+    /// A pool of `count` zeroed buffers of `len` bytes, for any port of this controller, in one
+    /// mapping that lasts as long as any of them.
+    pub fn buffers(&self, count: usize, len: usize) -> Result<Vec<Buffer>> {
+        let total = len
+            .max(1)
+            .checked_next_multiple_of(Buffer::ALIGN)
+            .and_then(|stride| stride.checked_mul(count))
+            .filter(|&total| u32::try_from(total).is_ok());
+        let (Some(total), Ok(each)) = (total, u32::try_from(len)) else {
+            return Err(Error::BufferSize { count, len });
+        };
+        Ok(Buffer::carve(self.0.hal.map_dma(total)?, each).take(count).collect())
+    }
+
+    /// The time on the clock that latencies and time-outs are measured on.
+    #[inline]
+    pub fn now(&self) -> Timestamp {
+        self.0.hal.now()
+    }
+
+    /// Sleeps on that clock.
+    pub fn sleep(&self, time: Duration) {
+        self.0.hal.sleep(time);
+    }
+
+    /// Whether the system wants the controller back, and waits until it is dropped.
+    pub fn removal_requested(&self) -> bool {
+        self.0.hal.removal_requested()
+    }
+}
+
+/// What a controller can do.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Capabilities {
+    /// The AHCI version, such as `1.3.1`.
+    pub version: String,
+    /// Command slots on each port.
+    pub slots: usize,
+    /// Whether it can queue commands.
+    pub ncq: bool,
+    /// Whether a PIO command may move more than one block.
+    pub multi_block_pio: bool,
+    /// Whether [`Recovery::Override`] is possible.
+    pub command_list_override: bool,
+    /// Whether ports stay silent until they are opened.
+    pub staggered_spin_up: bool,
+    /// The fastest link.
+    pub speed: Option<LinkSpeed>,
+    /// Whether a register access is a load or store, rather than a system call.
+    pub registers_mapped: bool,
+    /// The CAP register as firmware left it.
+    pub cap: u32,
+    /// The CAP2 register, or 0 before version 1.2.
+    pub cap2: u32,
+    /// The workarounds in force, in words.
+    pub quirks: Vec<String>,
+}
+
+/// Something unusual that opening a controller met with and got past.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Note {
+    /// Firmware did not answer the request to give the controller up.
+    HandoffTimedOut,
+    /// PI was empty, so the ports were counted from CAP.
+    PortsDerived,
+    /// PI names a port whose registers lie outside the BAR. It is left out.
+    PortOutsideBar(PortNumber),
+    /// An earlier owner left commands in flight on this port, so its link was reset.
+    AbandonedCommands(PortNumber),
+    /// An earlier owner left an engine that would not stop, so the controller was reset.
+    ResetToStop,
+}
+
+impl fmt::Display for Note {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::HandoffTimedOut => f.write_str("firmware ignored the BIOS/OS handoff; going on"),
+            Self::PortsDerived => f.write_str("PI names no port; counting the ports from CAP"),
+            Self::PortOutsideBar(port) => write!(f, "port {port} lies outside the BAR; left out"),
+            Self::AbandonedCommands(port) => {
+                write!(f, "an earlier owner left commands in flight on port {port}; link reset")
+            }
+            Self::ResetToStop => {
+                f.write_str("an earlier owner left an engine that would not stop; controller reset")
+            }
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! Why one command was refused or failed.
+
+use std::fmt;
+
+use uahci_ata::{Command, Lba, Opcode, Output, PortInterrupts, SError, Sense};
+
+use crate::Data;
+
+/// The kind of a failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Failure {
+    /// The drive ended the command with ERR or DF.
+    #[error("the drive reported an error")]
+    Device,
+    /// The drive did not answer in time.
+    #[error("the drive did not answer in time")]
+    TimedOut,
+    /// The drive reported success, but PRDBC shows that not all of the data moved.
+    #[error("only {moved} of {expected} bytes were transferred")]
+    #[non_exhaustive]
+    ShortTransfer {
+        /// The bytes that the command was to move.
+        expected: u32,
+        /// The bytes that the controller counted.
+        moved: u32,
+    },
+    /// A CRC or protocol error on the link. It fails every command in flight.
+    #[error("the SATA link had a fatal error; check the cable, backplane and power")]
+    Link,
+    /// The controller could not reach memory. It fails every command in flight.
+    #[error("the controller could not reach memory; look for IOMMU faults in the kernel log")]
+    HostBus,
+    /// The link went down, or the drive reset itself.
+    #[error("the link went down: the drive was pulled, lost power or reset itself")]
+    LinkLost,
+    /// Not sent, because the drive may not be the one that the command was meant for.
+    #[error("the drive was replaced, or could not be recognised after a reset")]
+    DriveChanged,
+    /// The drive dropped the command when another failed, and it was not sent again.
+    #[error("the drive discarded the command when another one failed")]
+    Discarded,
+    /// The controller was reset, and not for this port.
+    #[error("the controller was reset")]
+    ControllerReset,
+    /// No step of recovery that the policy allows brought the port back.
+    #[error(
+        "the port could not be recovered; allow a stronger recovery step or power-cycle the drive"
+    )]
+    Unrecovered,
+    /// The system asked for the controller back; close it.
+    #[error("the system asked for the controller back")]
+    RemovalRequested,
+    /// The controller's registers read as all ones.
+    #[error("the controller no longer answers: it was removed or has failed")]
+    ControllerGone,
+}
+
+/// How the driver knows that it was this queued command that the drive failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Blame {
+    /// Log 10h named it, and supplied its registers.
+    NcqErrorLog,
+    /// Log 10h was unavailable, but it failed while running alone. Its failing LBA is unknown.
+    RanAlone,
+    /// Log 10h was unavailable, but a drive in device fault fails every command.
+    DeviceFault,
+}
+
+/// A command that was accepted and did not succeed. Unless the failure is [`Failure::Device`],
+/// a write may have reached the medium in whole, in part or not at all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CommandError {
+    pub(crate) opcode: Opcode,
+    pub(crate) failure: Failure,
+    pub(crate) output: Option<Output>,
+    pub(crate) sense: Option<Sense>,
+    pub(crate) lba: Option<Lba>,
+    pub(crate) blame: Option<Blame>,
+    pub(crate) port: Option<(PortInterrupts, SError)>,
+}
+
+impl CommandError {
+    pub(crate) fn new(command: &Command, failure: Failure) -> Self {
+        let opcode = command.opcode();
+        Self { opcode, failure, output: None, sense: None, lba: None, blame: None, port: None }
+    }
+
+    pub(crate) fn rejected(command: &Command, output: Output) -> Self {
+        let lba = command.failed_lba(&output);
+        Self { output: Some(output), lba, ..Self::new(command, Failure::Device) }
+    }
+
+    /// Whether the drive answered with DF, which only a power cycle clears.
+    pub fn is_device_fault(&self) -> bool {
+        self.output.is_some_and(|output| output.status().device_fault() && !output.status().busy())
+    }
+
+    /// The command's opcode.
+    pub fn opcode(&self) -> Opcode {
+        self.opcode
+    }
+
+    /// The kind of failure.
+    pub fn failure(&self) -> Failure {
+        self.failure
+    }
+
+    /// The drive's answer to this command. Registers left by an earlier one are never given.
+    pub fn output(&self) -> Option<Output> {
+        self.output
+    }
+
+    /// The drive's sense data.
+    pub fn sense(&self) -> Option<Sense> {
+        self.sense
+    }
+
+    /// The first sector that failed, where the drive says so.
+    pub fn lba(&self) -> Option<Lba> {
+        self.lba
+    }
+
+    /// For a queued command that the drive failed, how it was singled out.
+    pub fn blame(&self) -> Option<Blame> {
+        self.blame
+    }
+
+    /// PxIS when the port stopped, if it did.
+    pub fn interrupts(&self) -> Option<PortInterrupts> {
+        self.port.map(|(interrupts, _)| interrupts)
+    }
+
+    /// SError when the port stopped, if it did.
+    pub fn serror(&self) -> Option<SError> {
+        self.port.map(|(_, serror)| serror)
+    }
+}
+
+impl fmt::Display for CommandError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} failed", self.opcode)?;
+        if let Some(lba) = self.lba {
+            write!(f, " at LBA {}", lba.get())?;
+        }
+        match self.output {
+            Some(output) if self.failure == Failure::Device => {
+                write!(f, ": STATUS {}, ERROR {}", output.status(), output.error())?;
+            }
+            _ => write!(f, ": {}", self.failure)?,
+        }
+        if let Some(sense) = self.sense {
+            write!(f, "; sense {sense}")?;
+        }
+        if self.blame == Some(Blame::RanAlone) {
+            f.write_str(" (no log 10h: it failed when run alone)")?;
+        }
+        Ok(())
+    }
+}
+
+impl std::error::Error for CommandError {}
+
+/// Why a queue did not accept a command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// Every tag for this kind of command is taken.
+    #[error("the queue is full; take some completions first")]
+    Full,
+    /// The command can change user data, and the queue is read-only.
+    #[error("the command can change user data, and the drive is open read-only")]
+    ReadOnly,
+    /// The command counts in sectors or is queued, and no IDENTIFY has passed through the queue.
+    #[error("the drive's sector size and queue depth are unknown; send IDENTIFY first")]
+    NotIdentified,
+    /// The controller or the drive lacks NCQ, or has it broken.
+    #[error("this controller and drive cannot queue commands; use DMA commands")]
+    NoNcq,
+    /// The buffers are shorter than the transfer.
+    #[error("the command moves {needed} bytes, and the buffers hold only {given}")]
+    #[non_exhaustive]
+    ShortBuffer {
+        /// The bytes of the transfer.
+        needed: u32,
+        /// The bytes of the buffers.
+        given: u32,
+    },
+    /// The transfer exceeds one of the [`Limits`](crate::Limits).
+    #[error("this controller and drive move at most {limit} bytes in such a command; split it")]
+    #[non_exhaustive]
+    TooLarge {
+        /// The most bytes that such a command may move.
+        limit: u32,
+    },
+    /// The buffers take more than [`Data::MAX_SEGMENTS`] descriptors.
+    #[error("the data is in more than {} pieces", Data::MAX_SEGMENTS)]
+    TooManySegments,
+    /// AHCI moves 16-bit words.
+    #[error("a transfer, and each buffer of it, must be an even number of bytes")]
+    OddLength,
+    /// The protocol has a data phase and the transfer is empty, or the reverse.
+    #[error("the command's protocol and its transfer length contradict each other")]
+    ProtocolMismatch,
+    /// A buffer came from a controller with another address space.
+    #[error("the buffer belongs to another controller")]
+    ForeignBuffer,
+    /// The port takes no commands.
+    #[error("the port is offline: {0}")]
+    Offline(Failure),
+}
+
+/// A command that was not accepted, with its data handed back.
+#[derive(Debug, thiserror::Error)]
+#[error("{reason}")]
+#[non_exhaustive]
+pub struct Refused {
+    /// Why.
+    pub reason: Refusal,
+    /// What was submitted with it.
+    pub data: Data,
+}

@@ -1,0 +1,117 @@
+//! What one controller and one drive can do together.
+
+use uahci_ata::{Command, Identify, PAGE_SIZE, SectorCount};
+
+use crate::controller::Hba;
+use crate::quirks::{ControllerQuirk, DriveQuirk, DriveQuirks};
+
+const BLOCK: u32 = PAGE_SIZE as u32;
+const SMALL_TRIM_BYTES: u64 = 128 << 20;
+
+/// What a controller and its drive allow, their known faults considered. Until the drive is
+/// identified, these are the controller's alone.
+///
+/// A queue refuses a transfer that is too large. The rest is advice, which `Drive` follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    max_bytes: u32,
+    sector_size: u32,
+    depth: u8,
+    multi_block_pio: bool,
+    quirks: DriveQuirks,
+}
+
+impl Limits {
+    pub(crate) fn new(hba: &Hba, identity: Option<&Identify>) -> Self {
+        let quirks = identity.map(DriveQuirks::of).unwrap_or_default();
+        let sector_size = identity.map_or(BLOCK, Identify::logical_sector_size);
+        let max_bytes = if hba.has(ControllerQuirk::Max255Sectors) {
+            255 * BLOCK
+        } else if quirks.has(DriveQuirk::Max1024Sectors) {
+            1024 * BLOCK
+        } else {
+            SectorCount::MAX.get().saturating_mul(sector_size)
+        };
+        let ncq = hba.has_ncq()
+            && !quirks.has(DriveQuirk::NoNcq)
+            && !(quirks.has(DriveQuirk::NoNcqOnAti) && hba.has(ControllerQuirk::Ati));
+        let depth = identity.and_then(Identify::ncq_depth).filter(|_| ncq).unwrap_or(0);
+        Self {
+            max_bytes,
+            sector_size,
+            depth: depth.min(hba.slots()),
+            multi_block_pio: hba.has_multi_block_pio(),
+            quirks,
+        }
+    }
+
+    /// The most bytes in a DMA or queued command.
+    pub fn max_bytes(&self) -> u32 {
+        self.max_bytes
+    }
+
+    /// The most bytes in a PIO command that moves pages, such as a log read.
+    pub fn max_pio_bytes(&self) -> u32 {
+        if self.multi_block_pio { self.max_bytes } else { BLOCK }
+    }
+
+    /// The most bytes in a PIO command that moves sectors.
+    pub fn max_pio_sector_bytes(&self) -> u32 {
+        if self.multi_block_pio { self.max_bytes } else { self.sector_size }
+    }
+
+    /// The most sectors that one TRIM may cover; 0 where TRIM is unsafe.
+    pub fn max_trim_sectors(&self) -> u64 {
+        if self.quirks.has(DriveQuirk::NoTrim) {
+            0
+        } else if self.quirks.has(DriveQuirk::SmallTrim) {
+            SMALL_TRIM_BYTES / u64::from(self.sector_size)
+        } else {
+            u64::MAX
+        }
+    }
+
+    /// False if queued TRIM is known to be unsafe.
+    pub fn queued_trim(&self) -> bool {
+        !self.quirks.has(DriveQuirk::NoQueuedTrim) && !self.quirks.has(DriveQuirk::NoTrim)
+    }
+
+    /// False if READ LOG DMA EXT is known to be broken.
+    pub fn log_dma(&self) -> bool {
+        !self.quirks.has(DriveQuirk::NoLogDma)
+    }
+
+    /// False if reading the log directory is known to hang the drive.
+    pub fn log_directory(&self) -> bool {
+        !self.quirks.has(DriveQuirk::NoLogDirectory)
+    }
+
+    /// False if reading SCT Status under write load is known to freeze the drive.
+    pub fn temperature_under_load(&self) -> bool {
+        !self.quirks.has(DriveQuirk::NoTemperatureUnderLoad)
+    }
+
+    /// The drive's known faults, in words.
+    pub fn quirks(&self) -> Vec<String> {
+        self.quirks.0.iter().map(DriveQuirk::to_string).collect()
+    }
+
+    #[inline]
+    pub(crate) fn sector_size(&self) -> u32 {
+        self.sector_size
+    }
+
+    #[inline]
+    pub(crate) fn depth(&self) -> u8 {
+        self.depth
+    }
+
+    #[inline]
+    pub(crate) fn max_bytes_of(&self, command: &Command) -> u32 {
+        match command.protocol().is_pio() {
+            false => self.max_bytes,
+            true if command.opcode().is_media_access() => self.max_pio_sector_bytes(),
+            true => self.max_pio_bytes(),
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! FISes, as the little-endian 64-bit words that they occupy in memory.
+
+use bitfield::bitfield;
+use uahci_ata::{Command, ErrorBits, Lba, Output, Status};
+
+const REGISTER_H2D: u64 = 0x27;
+const REGISTER_D2H: u8 = 0x34;
+const PIO_SETUP: u8 = 0x5f;
+/// The FIS carries a command, not the device control register.
+const COMMAND_FLAG: u64 = 0x80;
+const LBA_HALF_BITS: u32 = 24;
+const LBA_HALF: u64 = (1 << LBA_HALF_BITS) - 1;
+/// A queued command has its tag in COUNT 7:3.
+const TAG_SHIFT: u32 = 3;
+const TAG_FIELD: u16 = 0x1f << TAG_SHIFT;
+
+/// The length of a Register Host to Device FIS.
+pub(super) const H2D_DWORDS: u8 = 5;
+
+/// The Register Host to Device FIS of a command. `tag` is for a queued one.
+#[inline]
+pub(super) fn host_to_device(command: &Command, tag: Option<u8>) -> [u64; 3] {
+    let lba = command.lba().get();
+    let [feature_low, feature_high] = command.feature().to_le_bytes().map(u64::from);
+    let count = match tag {
+        Some(tag) => command.count() & !TAG_FIELD | u16::from(tag) << TAG_SHIFT,
+        None => command.count(),
+    };
+    [
+        REGISTER_H2D
+            | COMMAND_FLAG << 8
+            | u64::from(command.opcode().0) << 16
+            | feature_low << 24
+            | (lba & LBA_HALF) << 32
+            | u64::from(command.device()) << 56,
+        lba >> LBA_HALF_BITS | feature_high << 24 | u64::from(count) << 32,
+        u64::from(command.auxiliary()),
+    ]
+}
+
+bitfield! {
+    /// The first 16 bytes of a Register Device to Host or a PIO Setup FIS, which share a layout.
+    #[derive(Clone, Copy, Debug)]
+    pub(super) struct DeviceRegisters(u128);
+    u8, kind, _: 7, 0;
+    u8, status, _: 23, 16;
+    u8, error, _: 31, 24;
+    u64, lba_low, _: 55, 32;
+    u8, device, _: 63, 56;
+    u64, lba_high, _: 87, 64;
+    u16, count, _: 111, 96;
+    u8, ending_status, _: 127, 120;
+}
+
+impl DeviceRegisters {
+    pub(super) fn new(low: u64, high: u64) -> Self {
+        Self(u128::from(high) << 64 | u128::from(low))
+    }
+
+    #[inline]
+    pub(super) fn has_error(self) -> bool {
+        Status((self.0 >> 16) as u8).error()
+    }
+
+    /// The registers, if a Register Device to Host FIS is here.
+    pub(super) fn as_device_to_host(self) -> Option<Output> {
+        (self.kind() == REGISTER_D2H).then(|| self.output(self.status()))
+    }
+
+    /// The registers as they will be after the data, if a PIO Setup FIS is here.
+    pub(super) fn as_pio_setup(self) -> Option<Output> {
+        (self.kind() == PIO_SETUP).then(|| self.output(self.ending_status()))
+    }
+
+    fn output(self, status: u8) -> Output {
+        let lba = Lba::from_register(self.lba_high() << LBA_HALF_BITS | self.lba_low());
+        Output::new(Status(status), ErrorBits(self.error())).with_registers(
+            self.count(),
+            lba,
+            self.device(),
+        )
+    }
+}
+
+/// A Set Device Bits FIS, which ends queued commands; or zero, where none has come.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SetDeviceBits(pub(super) u64);
+
+impl SetDeviceBits {
+    #[inline]
+    pub(crate) fn has_come(self) -> bool {
+        self.0 != 0
+    }
+
+    #[inline]
+    pub(crate) fn status(self) -> Status {
+        Status((self.0 >> 16) as u8)
+    }
+
+    /// The tags that this FIS says are done.
+    #[inline]
+    pub(crate) fn tags(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    #[inline]
+    pub(crate) fn output(self) -> Output {
+        Output::new(self.status(), ErrorBits((self.0 >> 24) as u8))
+    }
+}

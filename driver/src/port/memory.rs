@@ -1,0 +1,251 @@
+//! The memory that a port shares with the controller: command list, received FISes and tables.
+//!
+//! The driver builds commands here in place and reads back only what the device has to say.
+//! Nothing that it reads is ever used as an address or a length.
+
+use std::sync::Arc;
+
+use uahci_ata::{Command, Output, Protocol};
+use uahci_hal::{Buffer, DmaWords, Domain, Hal, Iova};
+
+use super::fis::{self, DeviceRegisters, SetDeviceBits};
+use crate::{Error, Refusal, Result};
+
+// Positions and sizes count 64-bit words.
+const WORD: usize = size_of::<u64>();
+const WORDS: usize = 128 * 1024 / WORD;
+
+const COMMAND_LIST: usize = 0;
+const HEADER: usize = 32 / WORD;
+
+const RECEIVED: usize = 0x400 / WORD;
+const PIO_SETUP: usize = RECEIVED + 0x20 / WORD;
+const DEVICE_TO_HOST: usize = RECEIVED + 0x40 / WORD;
+const SET_DEVICE_BITS: usize = RECEIVED + 0x58 / WORD;
+
+/// One page for the driver's own commands to read into.
+const PAGE: usize = 0x600 / WORD;
+const PAGE_BYTES: usize = 512;
+
+const TABLES: usize = 0x800 / WORD;
+const TABLE: usize = 3 * 1024 / WORD;
+const PRDT: usize = 0x80 / WORD;
+const PRD: usize = 16 / WORD;
+const PRD_MAX_BYTES: u32 = 4 << 20;
+
+const _: () = assert!(TABLES + (Table::DRIVER.0 as usize + 1) * TABLE <= WORDS);
+
+/// One of a port's 32 places in the command list, and its bit in PxCI and PxSACT.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Slot(pub(crate) u8);
+
+impl Slot {
+    /// Where commands that are not queued run. Every controller has it.
+    pub(crate) const SINGLE: Self = Self(0);
+
+    pub(crate) fn bit(self) -> u32 {
+        1 << self.0
+    }
+}
+
+/// A command table. There is one for each tag, so a command is built once, even if it must wait
+/// or be sent again. The first 32 are for queued commands, and share their slot's number.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Table(pub(crate) u8);
+
+impl Table {
+    pub(crate) const DRIVER: Self = Self(crate::Tag::COUNT as u8);
+    pub(crate) const MAX_PRDS: usize = (TABLE - PRDT) / PRD;
+
+    #[inline]
+    fn start(self) -> usize {
+        TABLES + usize::from(self.0) * TABLE
+    }
+}
+
+/// What a command header says: its first dword, and where the table is.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Header {
+    description: u32,
+    table: Iova,
+}
+
+impl Header {
+    const WRITE: u32 = 1 << 6;
+    const PRDS_SHIFT: u32 = 16;
+
+    pub(crate) const UNUSED: Self = Self { description: 0, table: Iova(0) };
+}
+
+#[derive(Debug)]
+pub(crate) struct PortMemory(Arc<DmaWords<WORDS>>);
+
+impl PortMemory {
+    pub(super) fn new(hal: &dyn Hal) -> Result<Self> {
+        let len = DmaWords::<WORDS>::SIZE;
+        let words = DmaWords::new(hal.map_dma(len)?).ok_or(Error::BufferSize { count: 1, len })?;
+        Ok(Self(Arc::new(words)))
+    }
+
+    /// Keeps the memory mapped and unused until the process ends.
+    pub(super) fn leak(&self) {
+        std::mem::forget(self.0.clone());
+    }
+
+    pub(super) fn command_list(&self) -> Iova {
+        self.0.iova(COMMAND_LIST)
+    }
+
+    pub(super) fn received_fises(&self) -> Iova {
+        self.0.iova(RECEIVED)
+    }
+
+    #[inline]
+    pub(crate) fn domain(&self) -> Domain {
+        self.0.domain()
+    }
+
+    /// Builds a command that moves the first `len` bytes of `buffers`.
+    #[inline]
+    pub(crate) fn build(
+        &self,
+        table: Table,
+        command: &Command,
+        buffers: &[Buffer],
+        len: u32,
+    ) -> Result<Header, Refusal> {
+        let prds = match buffers {
+            [buffer] if self.one_prd_will_do(buffer, len) => {
+                self.write_prd(table, 0, buffer.iova(), len);
+                1
+            }
+            _ => self.write_prdt(table, buffers, len)?,
+        };
+        Ok(self.write_fis(table, command, prds))
+    }
+
+    /// Builds one of the driver's own commands, which reads one page or moves nothing.
+    pub(super) fn build_own(&self, command: &Command) -> Header {
+        self.write_prd(Table::DRIVER, 0, self.0.iova(PAGE), PAGE_BYTES as u32);
+        self.write_fis(Table::DRIVER, command, (command.protocol() != Protocol::NonData).into())
+    }
+
+    #[inline]
+    fn one_prd_will_do(&self, buffer: &Buffer, len: u32) -> bool {
+        (1..=PRD_MAX_BYTES).contains(&len)
+            && len <= buffer.size()
+            && len.is_multiple_of(2)
+            && buffer.domain() == self.domain()
+    }
+
+    fn write_prdt(&self, table: Table, buffers: &[Buffer], len: u32) -> Result<usize, Refusal> {
+        let (mut prds, mut left) = (0, len);
+        for buffer in buffers {
+            if buffer.domain() != self.domain() {
+                return Err(Refusal::ForeignBuffer);
+            }
+            let used = left.min(buffer.size());
+            if !used.is_multiple_of(2) {
+                return Err(Refusal::OddLength);
+            }
+            for offset in (0..used).step_by(PRD_MAX_BYTES as usize) {
+                if prds == Table::MAX_PRDS {
+                    return Err(Refusal::TooManySegments);
+                }
+                let start = Iova(buffer.iova().0.wrapping_add(offset));
+                self.write_prd(table, prds, start, (used - offset).min(PRD_MAX_BYTES));
+                prds += 1;
+            }
+            left -= used;
+        }
+        match left {
+            0 => Ok(prds),
+            _ => Err(Refusal::ShortBuffer { needed: len, given: len - left }),
+        }
+    }
+
+    #[inline]
+    fn write_prd(&self, table: Table, index: usize, start: Iova, len: u32) {
+        let prd = table.start() + PRDT + index * PRD;
+        self.0.store(prd, start.0.into());
+        self.0.store(prd + 1, u64::from(len - 1) << 32);
+    }
+
+    #[inline]
+    fn write_fis(&self, table: Table, command: &Command, prds: usize) -> Header {
+        let protocol = command.protocol();
+        let words = fis::host_to_device(command, protocol.is_queued().then_some(table.0));
+        for (index, word) in words.into_iter().enumerate() {
+            self.0.store(table.start() + index, word);
+        }
+        let write = if protocol.is_out() { Header::WRITE } else { 0 };
+        Header {
+            description: u32::from(fis::H2D_DWORDS) | write | (prds as u32) << Header::PRDS_SHIFT,
+            table: self.0.iova(table.start()),
+        }
+    }
+
+    /// Puts a command in a slot, with its count of bytes moved at zero.
+    #[inline]
+    pub(crate) fn load_slot(&self, slot: Slot, header: Header) {
+        let start = COMMAND_LIST + usize::from(slot.0) * HEADER;
+        self.0.store(start, header.description.into());
+        self.0.store(start + 1, header.table.0.into());
+    }
+
+    /// PRDBC, which has a meaning only for a command that is not queued.
+    pub(crate) fn bytes_moved(&self) -> u32 {
+        (self.0.load(COMMAND_LIST + usize::from(Slot::SINGLE.0) * HEADER) >> 32) as u32
+    }
+
+    /// Wipes the received FISes, so that an old one is never taken for a new answer.
+    pub(crate) fn forget_answers(&self) {
+        for fis in [PIO_SETUP, DEVICE_TO_HOST, SET_DEVICE_BITS] {
+            self.0.store(fis, 0);
+        }
+    }
+
+    pub(crate) fn device_to_host(&self) -> Option<Output> {
+        self.registers_at(DEVICE_TO_HOST).as_device_to_host()
+    }
+
+    pub(crate) fn pio_setup(&self) -> Option<Output> {
+        self.registers_at(PIO_SETUP).as_pio_setup()
+    }
+
+    /// The answer to a command that is not queued. A PIO read that succeeds ends with no Device
+    /// to Host FIS, except on QEMU, whose PIO Setup FIS has the wrong ending status instead.
+    pub(crate) fn answer(&self, protocol: Protocol) -> Option<Output> {
+        self.device_to_host().or_else(|| self.pio_setup().filter(|_| protocol == Protocol::PioIn))
+    }
+
+    fn registers_at(&self, start: usize) -> DeviceRegisters {
+        DeviceRegisters::new(self.0.load(start), self.0.load(start + 1))
+    }
+
+    /// Whether the drive has refused to accept a queued command.
+    #[inline]
+    pub(crate) fn has_rejection(&self) -> bool {
+        DeviceRegisters::new(self.0.load(DEVICE_TO_HOST), 0).has_error()
+    }
+
+    #[inline]
+    pub(crate) fn has_set_device_bits(&self) -> bool {
+        self.0.load(SET_DEVICE_BITS) != 0
+    }
+
+    /// Takes the latest Set Device Bits FIS. Each overwrites the last, so some are never seen.
+    #[inline]
+    pub(crate) fn take_set_device_bits(&self) -> SetDeviceBits {
+        SetDeviceBits(self.0.take(SET_DEVICE_BITS))
+    }
+
+    /// What the driver's own command read.
+    pub(super) fn page(&self) -> [u8; PAGE_BYTES] {
+        let mut page = [0; PAGE_BYTES];
+        for (index, word) in page.chunks_exact_mut(WORD).enumerate() {
+            word.copy_from_slice(&self.0.load(PAGE + index).to_le_bytes());
+        }
+        page
+    }
+}

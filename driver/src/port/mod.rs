@@ -1,0 +1,212 @@
+//! One open port: its registers, its memory and the policy that it was opened with.
+
+mod fis;
+mod health;
+mod memory;
+mod recovery;
+mod registers;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub(crate) use health::Fault;
+pub(crate) use memory::{Header, PortMemory, Slot, Table};
+pub(crate) use recovery::{Case, Known, Outcome, Recognition, is_same_drive, recover};
+pub(crate) use registers::PortRegisters;
+
+use crate::controller::{Epoch, Hba};
+use crate::regs::{PxCi, PxClb, PxClbu, PxCmd, PxFb, PxFbu, PxIe, PxIs, PxSig, PxSsts};
+use crate::{Error, Event, Failure, Options, Result, Wait, step};
+
+/// The number of a port on its controller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PortNumber(u8);
+
+impl PortNumber {
+    /// The number.
+    pub fn get(self) -> u8 {
+        self.0
+    }
+
+    /// Its bit in PI and IS; none for a number that no controller has.
+    pub(crate) fn bit(self) -> u32 {
+        1u32.checked_shl(self.0.into()).unwrap_or(0)
+    }
+
+    pub(crate) fn all_in(mask: u32) -> impl Iterator<Item = Self> {
+        (0..32).map(Self).filter(move |port| mask & port.bit() != 0)
+    }
+}
+
+impl From<u8> for PortNumber {
+    fn from(number: u8) -> Self {
+        Self(number)
+    }
+}
+
+impl fmt::Display for PortNumber {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// What a device's signature says that it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DeviceKind {
+    /// A drive.
+    Ata,
+    /// An optical or tape drive.
+    Atapi,
+    /// A port multiplier.
+    PortMultiplier,
+}
+
+impl fmt::Display for DeviceKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Ata => "an ATA drive",
+            Self::Atapi => "an ATAPI device",
+            Self::PortMultiplier => "a port multiplier",
+        })
+    }
+}
+
+/// A SATA signalling rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum LinkSpeed {
+    /// 1.5 Gb/s.
+    Gen1,
+    /// 3 Gb/s.
+    Gen2,
+    /// 6 Gb/s.
+    Gen3,
+}
+
+impl LinkSpeed {
+    pub(crate) fn from_field(field: u8) -> Option<Self> {
+        match field {
+            1 => Some(Self::Gen1),
+            2 => Some(Self::Gen2),
+            3 => Some(Self::Gen3),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for LinkSpeed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Gen1 => "1.5 Gb/s",
+            Self::Gen2 => "3.0 Gb/s",
+            Self::Gen3 => "6.0 Gb/s",
+        })
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Port {
+    pub(crate) memory: PortMemory,
+    pub(crate) hba: Arc<Hba>,
+    pub(crate) number: PortNumber,
+    pub(crate) options: Options,
+}
+
+impl Port {
+    /// Claims a port and brings it up. A device has `presence` to show itself once woken.
+    pub(crate) fn open(
+        hba: &Arc<Hba>,
+        number: PortNumber,
+        options: &Options,
+        presence: Duration,
+    ) -> Result<(Arc<Self>, Epoch)> {
+        if !hba.ports().any(|port| port == number) {
+            return Err(Error::NoSuchPort { port: number, ports: hba.ports().collect() });
+        }
+        let memory = PortMemory::new(&*hba.hal)?;
+        if !hba.claim(number) {
+            return Err(Error::PortInUse(number));
+        }
+        let port = Arc::new(Self { memory, hba: hba.clone(), number, options: options.clone() });
+        let known = Known { epoch: hba.epoch(), identity: None, fetch_sense: false };
+        let opening = recover(port.clone(), Case::Open { presence }, known);
+        let outcome = step::finish(&*hba.hal, opening);
+        match (outcome.health, port.device_kind()) {
+            (Err(Failure::LinkLost), _) => Err(Error::EmptyPort(number)),
+            (Err(failure), _) => Err(Error::Offline(failure)),
+            (Ok(()), DeviceKind::Ata) => Ok((port, outcome.epoch)),
+            (Ok(()), DeviceKind::Atapi) if options.allow_atapi => Ok((port, outcome.epoch)),
+            (Ok(()), kind) => Err(Error::UnsupportedDevice { port: number, kind }),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn registers(&self) -> PortRegisters<'_> {
+        PortRegisters::new(&self.hba, self.number)
+    }
+
+    pub(crate) fn tell(&self, event: Event) {
+        self.options.on_event.tell(&event);
+    }
+
+    pub(crate) fn device_kind(&self) -> DeviceKind {
+        match self.registers().read::<PxSig>().kind() {
+            0xeb14 => DeviceKind::Atapi,
+            0x9669 => DeviceKind::PortMultiplier,
+            // Zoned drives have a signature of their own, and some ordinary ones a wrong one.
+            _ => DeviceKind::Ata,
+        }
+    }
+
+    pub(crate) fn link_speed(&self) -> Option<LinkSpeed> {
+        let link: PxSsts = self.registers().read();
+        LinkSpeed::from_field(link.speed()).filter(|_| link.is_linked())
+    }
+
+    /// Sends a command that is not queued, with nothing else in flight.
+    pub(crate) fn issue_single(&self, header: Header) {
+        self.memory.forget_answers();
+        self.memory.load_slot(Slot::SINGLE, header);
+        self.registers().write(PxCi(Slot::SINGLE.bit()));
+    }
+
+    /// Points a stopped port at our memory and lets it receive FISes.
+    fn attach_memory(&self) {
+        let port = self.registers();
+        port.write(PxClb(self.memory.command_list().0));
+        port.write(PxFb(self.memory.received_fises().0));
+        // Reserved without 64-bit addressing, so harmless; with it, an old owner's may linger.
+        port.write(PxClbu(0));
+        port.write(PxFbu(0));
+        port.write(PxIe(match self.options.wait {
+            Wait::Interrupt => PxIs::COMPLETION | PxIs::FATAL | PxIs::NON_FATAL,
+            Wait::Spin | Wait::Backoff => 0,
+        }));
+        port.update(|command: &mut PxCmd| {
+            command.set_atapi(false);
+            command.set_multiplier_attached(false);
+            command.set_fis_receive(true);
+        });
+    }
+
+    /// Stops the port for good, and says whether the controller has let go of all memory.
+    pub(crate) fn halt(&self) -> bool {
+        let port = self.registers();
+        self.hba.is_gone() || {
+            port.write(PxIe(0));
+            step::finish(&*self.hba.hal, port.stop_all()) || port.is_gone()
+        }
+    }
+}
+
+impl Drop for Port {
+    fn drop(&mut self) {
+        if !self.halt() {
+            self.memory.leak();
+            self.tell(Event::MemoryWithheld);
+        }
+        self.hba.release(self.number);
+    }
+}

@@ -1,0 +1,243 @@
+//! Getting a port to work: on opening it, and after a failure.
+//!
+//! This decides what to do to the port and the drive. What becomes of the caller's commands is
+//! for the queue to decide, from the [`Outcome`].
+
+mod commands;
+mod ladder;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use uahci_ata::{Identify, Output, Sense, SenseSupport, Status};
+
+use super::Port;
+use crate::controller::Epoch;
+use crate::regs::{PxSact, PxSsts};
+use crate::{Failure, Record, Recovery};
+
+/// How long a link that went down has to come back before its commands are given up.
+const LINK_RETURN: Duration = Duration::from_secs(1);
+
+/// Why the driver takes the port over.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Case {
+    /// The port is being opened. A device has `presence` to show itself once woken.
+    Open { presence: Duration },
+    /// A command ended without stopping the port, and the drive has sense data about it.
+    Sense,
+    /// The controller needs an IDENTIFY before the next queued command.
+    StaleError,
+    /// The drive failed a command that was not queued.
+    Rejected(Status),
+    /// The drive failed one of these queued commands.
+    QueueRejected(PxSact, Status),
+    /// A command that was not queued timed out.
+    Hung,
+    /// The drive may be anywhere in a transfer, or still hold queued commands.
+    Confused,
+    /// The link went down or was reset from elsewhere.
+    Disconnected,
+    /// The caller asks for this step, and for proof that it worked if the port is offline.
+    Asked { step: Recovery, offline: bool },
+}
+
+/// What the queue knows that recovery needs.
+#[derive(Debug)]
+pub(crate) struct Known {
+    pub(crate) epoch: Epoch,
+    pub(crate) identity: Option<Identify>,
+    pub(crate) fetch_sense: bool,
+}
+
+/// What recovery found, and the state that it left.
+#[derive(Debug)]
+pub(crate) struct Outcome {
+    /// Whether the port runs. [`Failure::LinkLost`] means that it is empty.
+    pub(crate) health: Result<(), Failure>,
+    pub(crate) epoch: Epoch,
+    /// Whether the controller has let go of the buffers that were in flight.
+    pub(crate) released: bool,
+    /// Whether the link went down by itself meanwhile.
+    pub(crate) link_lost: bool,
+    pub(crate) culprit: Option<Culprit>,
+    pub(crate) sense: Option<Sense>,
+    pub(crate) recognition: Recognition,
+    /// The driver's own commands.
+    pub(crate) records: Vec<Record>,
+}
+
+/// The queued command that log 10h names.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Culprit {
+    pub(crate) tag: u8,
+    pub(crate) output: Output,
+}
+
+/// Whether the drive is still the one that it was.
+#[derive(Debug)]
+pub(crate) enum Recognition {
+    /// The link was never down.
+    NotNeeded,
+    /// It says so, in this fresh IDENTIFY.
+    Same(Box<Identify>),
+    /// There is no identity to compare with.
+    Stranger,
+    /// It is in device fault, and answers nothing.
+    Faulted,
+    /// It is another, or will not say.
+    Other,
+}
+
+type Health = Result<(), Failure>;
+
+struct Medic {
+    port: Arc<Port>,
+    known: Known,
+    outcome: Outcome,
+}
+
+pub(crate) async fn recover(port: Arc<Port>, case: Case, known: Known) -> Outcome {
+    let outcome = Outcome {
+        health: Ok(()),
+        epoch: known.epoch,
+        released: false,
+        link_lost: false,
+        culprit: None,
+        sense: None,
+        recognition: Recognition::NotNeeded,
+        records: Vec::new(),
+    };
+    let mut medic = Medic { port, known, outcome };
+    if let Err(failure) = medic.treat(case).await {
+        medic.stop().await;
+        let gone = medic.port.registers().is_gone();
+        if !gone {
+            medic.port.registers().clear_errors();
+        }
+        medic.outcome.released |= gone;
+        medic.outcome.health = Err(if gone { Failure::ControllerGone } else { failure });
+    }
+    medic.port.memory.forget_answers();
+    medic.outcome
+}
+
+impl Medic {
+    async fn treat(&mut self, case: Case) -> Health {
+        if self.port.hba.is_gone() {
+            return Err(Failure::ControllerGone);
+        }
+        match case {
+            Case::Open { presence } => self.open(presence).await,
+            Case::Sense => self.fetch_sense().await,
+            Case::StaleError => match self.identify().await {
+                Ok(_) => Ok(()),
+                Err(error) => self.mend(error.failure()).await,
+            },
+            Case::Rejected(status) => {
+                self.mend(Failure::Device).await?;
+                self.fetch_sense_after(status).await
+            }
+            Case::QueueRejected(suspects, status) => self.find_culprit(suspects, status).await,
+            Case::Hung => self.climb(Recovery::Restart).await,
+            Case::Confused => self.climb(Recovery::LinkReset).await,
+            Case::Disconnected => self.reconnect().await,
+            Case::Asked { step, offline } => match self.take(step, offline).await? {
+                true => Ok(()),
+                false => Err(Failure::Unrecovered),
+            },
+        }
+    }
+
+    async fn open(&mut self, presence: Duration) -> Health {
+        let options = &self.port.options;
+        let spin_up = options.timeouts.spin_up;
+        if self.attach().await {
+            self.await_presence(self.port.hba.time_to_settle().min(presence)).await?;
+            let port = self.port.registers();
+            let linked = self.port.has_link() || port.wait_for_steady_link().await;
+            if linked && port.wait_for_drive(spin_up).await && self.start() {
+                return Ok(());
+            }
+        }
+        self.climb(Recovery::LinkReset).await
+    }
+
+    async fn reconnect(&mut self) -> Health {
+        let reset =
+            self.port.hba.epoch() != self.outcome.epoch || !self.port.registers().is_receiving();
+        let stopped = if reset { self.attach().await } else { self.stop().await };
+        if stopped {
+            self.await_presence(LINK_RETURN).await?;
+            // AHCI wants COMRESET after a drive's own COMINIT, unless there has just been one.
+            let may_reset = self.port.options.recovery >= Recovery::LinkReset;
+            if (reset || !may_reset) && self.connect(self.port.options.timeouts.spin_up).await? {
+                return Ok(());
+            }
+        }
+        self.climb(Recovery::LinkReset).await
+    }
+
+    async fn await_presence(&self, timeout: Duration) -> Health {
+        let present = |link: PxSsts| link.is_present() || link.is_asleep();
+        match self.port.registers().wait_until(timeout, present).await {
+            true => Ok(()),
+            false => Err(Failure::LinkLost),
+        }
+    }
+
+    /// After an NCQ error the drive aborts everything until log 10h is read or it is reset.
+    async fn find_culprit(&mut self, suspects: PxSact, status: Status) -> Health {
+        if self.take(Recovery::Restart, false).await?
+            && let Some(log) = self.read_ncq_error().await
+            && let Some(tag) =
+                log.tag().filter(|&tag| !log.is_empty() && suspects.0 >> tag & 1 != 0)
+        {
+            self.outcome.culprit = Some(Culprit { tag, output: log.output() });
+            let autosense = self.known.identity.as_ref().is_some_and(Identify::ncq_autosense);
+            self.outcome.sense = log.sense().filter(|_| autosense);
+            return match self.outcome.sense {
+                Some(_) => Ok(()),
+                None => self.fetch_sense_after(log.output().status()).await,
+            };
+        }
+        self.climb(Recovery::LinkReset).await?;
+        self.fetch_sense_after(status).await
+    }
+
+    async fn fetch_sense_after(&mut self, status: Status) -> Health {
+        // A reset loses sense data, except that of a device fault.
+        let kept = matches!(self.outcome.recognition, Recognition::NotNeeded);
+        let available = status.sense_available(SenseSupport::Enabled);
+        match self.known.fetch_sense && available && (kept || status.device_fault()) {
+            true => self.fetch_sense().await,
+            false => Ok(()),
+        }
+    }
+
+    async fn fetch_sense(&mut self) -> Health {
+        match self.request_sense().await {
+            Ok(sense) => self.outcome.sense = sense,
+            Err(error) => self.mend(error.failure()).await?,
+        }
+        Ok(())
+    }
+
+    /// Gets the port going after a command that was not queued has failed.
+    async fn mend(&mut self, failure: Failure) -> Health {
+        match failure {
+            Failure::ShortTransfer { .. } => Ok(()),
+            Failure::Device if self.take(Recovery::Restart, false).await? => Ok(()),
+            Failure::LinkLost | Failure::ControllerReset => self.reconnect().await,
+            _ => self.climb(Recovery::LinkReset).await,
+        }
+    }
+}
+
+/// Whether two answers to IDENTIFY are from one drive. Firmware and capacity can be changed.
+pub(crate) fn is_same_drive(old: &Identify, new: &Identify) -> bool {
+    old.serial() == new.serial()
+        && old.model() == new.model()
+        && old.wwn() == new.wwn()
+        && old.logical_sector_size() == new.logical_sector_size()
+}

@@ -1,0 +1,216 @@
+//! A port's queue: submit, ring, poll.
+//!
+//! An accepted command has its tag in the ledger and is in exactly one place: `staged` or `held`
+//! until it is sent, then in `flight`, then perhaps with the `incident` that stopped the port,
+//! and at last among the ledger's ended ones.
+
+mod close;
+mod incident;
+mod ledger;
+mod occupant;
+mod poll;
+mod request;
+mod submit;
+mod tags;
+mod wait;
+mod watch;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use uahci_ata::{Identify, SenseSupport};
+use uahci_hal::{InterruptListener, Timestamp};
+
+pub use ledger::Completion;
+pub use poll::Completions;
+pub use request::{Data, Request};
+pub use tags::Tag;
+
+use self::incident::Incident;
+use self::ledger::Ledger;
+use self::occupant::Occupant;
+use self::poll::Flight;
+use self::tags::Tags;
+use crate::controller::Epoch;
+use crate::port::Port;
+use crate::{
+    Access, Controller, DeviceKind, Event, Failure, Limits, LinkSpeed, PortNumber, Timeouts,
+};
+
+/// One port of a controller, for one thread at a time.
+///
+/// [`submit`](Self::submit) builds a command, [`ring`](Self::ring) sends all that were submitted,
+/// and [`poll`](Self::poll) hands back those that have ended. None of them blocks, and while all
+/// goes well none makes a system call, takes a lock or allocates. Every accepted command completes
+/// exactly once. Time-outs and recovery happen inside these calls, a step at a time, so keep
+/// polling while anything is outstanding.
+///
+/// Queued (NCQ) commands run together and end in any order. Any other command runs alone and in
+/// its turn: those submitted before it end first, and those submitted after it wait.
+///
+/// The queue sends no IDENTIFY for itself, and learns from yours. Until one has passed through,
+/// it refuses commands that are queued or that count in sectors.
+///
+/// Dropping a queue [closes](Self::close) it.
+#[derive(Debug)]
+pub struct Queue {
+    port: Arc<Port>,
+    ledger: Ledger,
+    drive: Occupant,
+    access: Access,
+    auto_sense: bool,
+
+    /// Whether queued commands can go straight to the doorbell. If so `held` is empty, and
+    /// otherwise `staged` is.
+    express: bool,
+    staged: Tags,
+    /// Commands that wait their turn. The caller has rung for the first `held_rung`.
+    held: VecDeque<Tag>,
+    held_rung: usize,
+    flight: Flight,
+
+    /// The controller's epoch when the engine was started.
+    epoch: Epoch,
+    next_watch: Timestamp,
+    incident: Option<Box<Incident>>,
+    /// Why the engine is stopped for good.
+    down: Option<Failure>,
+    /// Why no command is accepted: the port is down, or the system wants the controller.
+    offline: Option<Failure>,
+    /// Whether an IDENTIFY must come before the next queued command, for a quirk.
+    stale_error: bool,
+
+    unflushed: bool,
+    writes_in_doubt: bool,
+    /// Once the queue is closing, the deadline of the caller's commands.
+    closing: Option<Timestamp>,
+    listener: Option<InterruptListener>,
+}
+
+impl Queue {
+    pub(crate) fn new(port: Arc<Port>, epoch: Epoch, listener: Option<InterruptListener>) -> Self {
+        let now = port.hba.hal.now();
+        Self {
+            ledger: Ledger::new(),
+            drive: Occupant::new(&port.hba, None),
+            access: port.options.access,
+            auto_sense: port.options.auto_sense,
+            express: true,
+            staged: Tags::NONE,
+            held: VecDeque::with_capacity(Tag::COUNT),
+            held_rung: 0,
+            flight: Flight::new(now),
+            epoch,
+            next_watch: now + watch::PERIOD,
+            incident: None,
+            down: None,
+            offline: None,
+            stale_error: false,
+            unflushed: false,
+            writes_in_doubt: false,
+            closing: None,
+            listener,
+            port,
+        }
+    }
+
+    /// The commands that were accepted and whose completions have not been taken.
+    #[inline]
+    pub fn outstanding(&self) -> usize {
+        self.ledger.taken().len() as usize
+    }
+
+    /// How many queued commands can be outstanding: what controller and drive both allow, or 0
+    /// if one lacks NCQ or the drive is not identified. Eight others can be outstanding besides.
+    #[inline]
+    pub fn depth(&self) -> usize {
+        self.drive.limits.depth().into()
+    }
+
+    /// The drive's latest complete answer to IDENTIFY.
+    pub fn identity(&self) -> Option<&Identify> {
+        self.drive.identity.as_deref()
+    }
+
+    /// Whether STATUS bit 1 means sense data, going by IDENTIFY and SET FEATURES.
+    pub fn sense_support(&self) -> SenseSupport {
+        self.drive.sense
+    }
+
+    /// What controller and drive allow.
+    pub fn limits(&self) -> Limits {
+        self.drive.limits
+    }
+
+    /// The time-outs that the queue was opened with.
+    pub fn timeouts(&self) -> Timeouts {
+        self.port.options.timeouts
+    }
+
+    /// Whether user data may be changed.
+    pub fn access(&self) -> Access {
+        self.access
+    }
+
+    /// Sets that for the drive now on the port and for commands submitted from now on. Open
+    /// read-only, identify the drive, and only then allow writes.
+    pub fn set_access(&mut self, access: Access) {
+        self.access = access;
+    }
+
+    /// See [`Options::auto_sense`](crate::Options::auto_sense).
+    pub fn auto_sense(&self) -> bool {
+        self.auto_sense
+    }
+
+    /// See [`Options::auto_sense`](crate::Options::auto_sense).
+    pub fn set_auto_sense(&mut self, auto_sense: bool) {
+        self.auto_sense = auto_sense;
+    }
+
+    /// Whether a write was accepted that no successful flush has followed.
+    pub fn has_unflushed_writes(&self) -> bool {
+        self.unflushed
+    }
+
+    /// Why the queue accepts no commands, if it does not. Only a poll brings this up to date.
+    #[inline]
+    pub fn offline(&self) -> Option<Failure> {
+        self.offline
+    }
+
+    /// The controller.
+    pub fn controller(&self) -> Controller {
+        Controller(self.port.hba.clone())
+    }
+
+    /// The port's number.
+    pub fn port(&self) -> PortNumber {
+        self.port.number
+    }
+
+    /// What is on the port.
+    pub fn device_kind(&self) -> DeviceKind {
+        self.port.device_kind()
+    }
+
+    /// The speed of the link, if it is up.
+    pub fn link_speed(&self) -> Option<LinkSpeed> {
+        self.port.link_speed()
+    }
+
+    /// The time on the controller's clock.
+    #[inline]
+    pub fn now(&self) -> Timestamp {
+        self.port.hba.hal.now()
+    }
+
+    pub(crate) fn sleep(&self, time: Duration) {
+        self.port.hba.hal.sleep(time);
+    }
+
+    pub(crate) fn emit(&self, event: Event) {
+        self.port.tell(event);
+    }
+}

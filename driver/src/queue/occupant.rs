@@ -1,0 +1,91 @@
+//! What a queue knows about its drive. It asks nothing, and learns from what passes through.
+
+use uahci_ata::{Command, Identify, Opcode, PAGE_SIZE, Page, SenseSupport, Transfer};
+
+use super::ledger::Entry;
+use super::tags::Tags;
+use crate::controller::Hba;
+use crate::{Limits, Refusal};
+
+#[derive(Debug)]
+pub(super) struct Occupant {
+    pub(super) identity: Option<Box<Identify>>,
+    pub(super) limits: Limits,
+    pub(super) sense: SenseSupport,
+    /// The tags that queued commands can have.
+    pub(super) queue_tags: Tags,
+}
+
+/// What the success of a command says about the drive.
+pub(super) enum Lesson {
+    Identity(Box<Identify>),
+    SenseReporting(SenseSupport),
+    Flushed,
+}
+
+impl Occupant {
+    pub(super) fn new(hba: &Hba, identity: Option<Box<Identify>>) -> Self {
+        let limits = Limits::new(hba, identity.as_deref());
+        Self {
+            sense: identity.as_ref().map_or(SenseSupport::Unknown, |drive| drive.sense_support()),
+            queue_tags: Tags::up_to(limits.depth()),
+            identity,
+            limits,
+        }
+    }
+
+    /// The bytes that a command moves, if it may.
+    #[inline]
+    pub(super) fn transfer_len(&self, command: &Command) -> Result<u32, Refusal> {
+        let len = match command.transfer() {
+            Transfer::None => 0,
+            Transfer::Bytes(bytes) => u64::from(bytes),
+            Transfer::Sectors(_) if self.identity.is_none() => return Err(Refusal::NotIdentified),
+            Transfer::Sectors(count) => {
+                u64::from(count.get()) * u64::from(self.limits.sector_size())
+            }
+        };
+        let (protocol, limit) = (command.protocol(), self.limits.max_bytes_of(command));
+        if (len != 0) != (protocol.is_in() || protocol.is_out()) {
+            return Err(Refusal::ProtocolMismatch);
+        }
+        u32::try_from(len).ok().filter(|&len| len <= limit).ok_or(Refusal::TooLarge { limit })
+    }
+
+    /// The flush that the drive has, if any.
+    pub(super) fn flush(&self) -> Option<Command> {
+        match self.identity.as_deref() {
+            Some(drive) if drive.supports_flush_ext() => Some(Command::flush()),
+            Some(drive) if !drive.supports_flush() && !drive.write_cache().is_enabled() => None,
+            _ => Some(Command::flush28()),
+        }
+    }
+}
+
+impl Lesson {
+    pub(super) fn of(entry: &Entry) -> Option<Self> {
+        let command = entry.command();
+        let reporting = Command::enable_sense_reporting();
+        match command.opcode() {
+            Opcode::IDENTIFY_DEVICE if command.protocol().is_in() => {
+                let identity = Identify::parse(&first_page(entry)?);
+                // A drive that waits to be spun up may not have read its own name yet.
+                (!identity.is_incomplete()).then(|| Self::Identity(Box::new(identity)))
+            }
+            Opcode::SET_FEATURES if command.feature() & 0xff == reporting.feature() => {
+                Some(Self::SenseReporting(match command.count() & reporting.count() {
+                    0 => SenseSupport::Disabled,
+                    _ => SenseSupport::Enabled,
+                }))
+            }
+            opcode => opcode.is_flush().then_some(Self::Flushed),
+        }
+    }
+}
+
+fn first_page(entry: &Entry) -> Option<Page> {
+    let mut page = [0; PAGE_SIZE];
+    let bytes = entry.data.buffers().iter().flat_map(|buffer| buffer.iter());
+    page.iter_mut().zip(bytes).for_each(|(to, from)| *to = *from);
+    (entry.len as usize >= PAGE_SIZE).then_some(page)
+}

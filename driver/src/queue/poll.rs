@@ -1,0 +1,251 @@
+//! From the doorbell to the completion.
+//!
+//! A register read costs about a microsecond, so the driver waits on the FISes in memory. But a
+//! FIS is only a hint: it can be overwritten, and can land before its data or its effect on the
+//! registers. One read of PxSACT or PxCI then says what has really ended.
+
+use uahci_ata::{ErrorBits, Opcode, Output, Status};
+use uahci_hal::Timestamp;
+
+use super::incident::Aftermath;
+use super::ledger::Ending;
+use super::occupant::{Lesson, Occupant};
+use super::tags::{Tag, Tags};
+use super::{Completion, Queue};
+use crate::port::{Case, is_same_drive};
+use crate::regs::PxSact;
+use crate::{Blame, CommandError, Failure, Record};
+
+const READY: Status = Status(0x40);
+
+/// The commands that are with the drive.
+#[derive(Debug)]
+pub(super) struct Flight {
+    /// Queued commands, or one that is not.
+    pub(super) tags: Tags,
+    /// Whether the last command was sent to run alone.
+    pub(super) alone: bool,
+    /// When a command was last sent or seen to end.
+    pub(super) last_news: Timestamp,
+    /// Commands that a FIS calls done, and PxSACT does not yet.
+    promised: Tags,
+    /// Whether a FIS has told of an error, which the registers will show in a moment.
+    pub(super) alarm: bool,
+    /// What the latest Set Device Bits FIS without an error said.
+    pub(super) output: Output,
+}
+
+impl Flight {
+    pub(super) fn new(now: Timestamp) -> Self {
+        let (tags, promised) = (Tags::NONE, Tags::NONE);
+        let output = Output::new(READY, ErrorBits(0));
+        Self { tags, alone: false, last_news: now, promised, alarm: false, output }
+    }
+
+    #[inline]
+    pub(super) fn launch(&mut self, tags: Tags, now: Timestamp) {
+        self.tags = self.tags | tags;
+        self.last_news = now;
+    }
+
+    /// Whether nothing may be sent until what is in flight has ended.
+    pub(super) fn is_exclusive(&self) -> bool {
+        self.alone && !self.tags.is_empty()
+    }
+
+    /// The command in flight, if it is not queued.
+    #[inline]
+    pub(super) fn single(&self) -> Option<Tag> {
+        (self.tags & Tags::NOT_QUEUED).next()
+    }
+}
+
+/// The completions of one [`Queue::poll`]. Those that are not taken stay for the next.
+#[derive(Debug)]
+#[must_use = "a command's tag and memory come back only with its completion"]
+pub struct Completions<'a>(&'a mut Queue);
+
+impl Iterator for Completions<'_> {
+    type Item = Completion;
+
+    #[inline]
+    fn next(&mut self) -> Option<Completion> {
+        self.0.ledger.take()
+    }
+}
+
+impl Queue {
+    /// The commands that have ended. Never blocks.
+    #[inline]
+    pub fn poll(&mut self) -> Completions<'_> {
+        if !self.ledger.has_ended() {
+            self.advance();
+        }
+        Completions(self)
+    }
+
+    /// One command that has ended, for a loop that submits as it goes. Never blocks.
+    #[inline]
+    pub fn poll_one(&mut self) -> Option<Completion> {
+        self.poll().next()
+    }
+
+    /// Does whatever is due, and returns the time.
+    #[inline]
+    pub(super) fn advance(&mut self) -> Timestamp {
+        let now = match self.flight.single() {
+            Some(tag) if self.single_has_answered(tag) => self.reap_single(tag),
+            None if self.queued_have_answered() => self.reap_queued(),
+            _ => self.now(),
+        };
+        if now >= self.next_watch || self.flight.alarm {
+            self.watch(now);
+        }
+        if !self.express {
+            self.resume(now);
+            self.dispatch(now);
+        }
+        now
+    }
+
+    #[inline]
+    fn queued_have_answered(&mut self) -> bool {
+        let memory = &self.port.memory;
+        if self.flight.tags.is_empty() {
+            return false;
+        }
+        self.flight.alarm |= memory.has_rejection();
+        memory.has_set_device_bits() || !self.flight.promised.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn reap_queued(&mut self) -> Timestamp {
+        let active = Tags::from_slots(self.port.registers().read::<PxSact>().0);
+        // Taken after the read, so that no FIS is left behind about a tag that is used again.
+        let fis = self.port.memory.take_set_device_bits();
+        let now = self.now();
+        if self.port.hba.epoch() != self.epoch {
+            self.flight.alarm = true;
+            return now;
+        }
+        if fis.status().error() {
+            self.flight.alarm = true;
+        } else if fis.has_come() {
+            self.flight.output = fis.output();
+        }
+        self.succeed(self.flight.tags - active, now);
+        self.flight.promised =
+            (self.flight.promised | Tags::from_slots(fis.tags())) & self.flight.tags;
+        now
+    }
+
+    /// Ends queued commands that the drive has reported done.
+    #[inline]
+    pub(super) fn succeed(&mut self, tags: Tags, now: Timestamp) {
+        if tags.is_empty() {
+            return;
+        }
+        self.flight.tags = self.flight.tags - tags;
+        self.flight.last_news = now;
+        let output = self.flight.output;
+        if self.port.options.on_command.is_empty() && !output.status().device_fault() {
+            self.ledger.end_well(tags, now, output);
+        } else {
+            self.succeed_one_by_one(tags, now, output);
+        }
+    }
+
+    #[cold]
+    fn succeed_one_by_one(&mut self, tags: Tags, at: Timestamp, output: Output) {
+        for tag in tags {
+            // DF without ERR does not stop the port, and does not vouch for the data either.
+            let result = match output.status().device_fault() {
+                false => Ok(output),
+                true => Err(CommandError {
+                    blame: Some(Blame::DeviceFault),
+                    ..CommandError::rejected(self.ledger[tag].command(), output)
+                }),
+            };
+            self.finish(tag, Ending { at, result, sense: None });
+        }
+    }
+
+    fn single_has_answered(&mut self, tag: Tag) -> bool {
+        let (memory, entry) = (&self.port.memory, &self.ledger[tag]);
+        let Some(answer) = memory.answer(entry.command().protocol()) else {
+            return false;
+        };
+        self.flight.alarm |= answer.status().error();
+        // A PIO Setup FIS comes before its data.
+        memory.device_to_host().is_some()
+            || memory.bytes_moved() >= entry.len
+            || !self.port.counts_bytes()
+    }
+
+    pub(super) fn reap_single(&mut self, tag: Tag) -> Timestamp {
+        let ended = self.port.single_has_ended(self.epoch);
+        let now = self.now();
+        if !ended {
+            return now;
+        }
+        let entry = &self.ledger[tag];
+        let asked_for_sense = entry.command().opcode() == Opcode::REQUEST_SENSE_DATA_EXT;
+        let result = self.port.single_result(entry.command(), entry.len);
+        let output = result.map_or_else(|error| error.output(), Some);
+        // A controller should halt on each of these, but need not be trusted to.
+        let trouble = match output {
+            None => Some(Failure::Link),
+            Some(output) if output.status().error() => Some(Failure::Device),
+            Some(output) if is_signature(output) => self.port.check(self.epoch, false).err(),
+            Some(_) => None,
+        };
+        if let Some(failure) = trouble {
+            self.stop_for(failure, Tags::NONE, now);
+            return now;
+        }
+        self.flight = Flight::new(now);
+        let ending = Ending { at: now, result, sense: None };
+        let has_sense = output.is_some_and(|output| output.status().sense_bit());
+        if has_sense && self.fetches_sense() && !asked_for_sense {
+            self.begin(Case::Sense, Aftermath::Sense(tag, ending), now);
+        } else {
+            self.finish(tag, ending);
+        }
+        now
+    }
+
+    /// Ends a command that was sent.
+    pub(super) fn finish(&mut self, tag: Tag, ending: Ending) {
+        self.ledger.end(tag, ending);
+        self.record(tag, &ending);
+        if ending.result.is_ok() && !tag.is_queued() {
+            self.learn(tag, ending.at);
+        }
+    }
+
+    pub(super) fn record(&self, tag: Tag, &Ending { at, result, sense }: &Ending) {
+        let entry = &self.ledger[tag];
+        let (command, origin, latency) = (*entry.command(), entry.origin, at.since(entry.sent));
+        self.port.options.on_command.tell(&Record { command, origin, latency, result, sense });
+    }
+
+    fn learn(&mut self, tag: Tag, now: Timestamp) {
+        match Lesson::of(&self.ledger[tag]) {
+            Some(Lesson::Identity(new)) => {
+                if self.identity().is_some_and(|old| !is_same_drive(old, &new)) {
+                    self.forget_drive(now);
+                }
+                self.drive = Occupant::new(&self.port.hba, Some(new));
+                self.stale_error = false;
+            }
+            Some(Lesson::SenseReporting(support)) => self.drive.sense = support,
+            Some(Lesson::Flushed) => self.unflushed = self.has_unsent_writes(),
+            None => {}
+        }
+    }
+}
+
+/// Whether this could be the FIS that a drive sends after resetting itself.
+fn is_signature(output: Output) -> bool {
+    output.error().0 == 1 && output.count() == Some(1)
+}
