@@ -6,6 +6,7 @@
 #![allow(dead_code, unused_macros, unused_imports)]
 
 mod args;
+mod chart;
 mod commands;
 mod error;
 mod input;
