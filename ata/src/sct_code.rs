@@ -11,10 +11,20 @@ pub struct SctCode(pub u16);
 impl SctCode {
     /// The command completed without error.
     pub const SUCCESS: Self = Self(0x0000);
+    /// The drive lacks this function of the action.
+    pub const BAD_FUNCTION: Self = Self(0x0001);
+    /// The drive lacks this function of Error Recovery Control.
+    pub const BAD_ERC_FUNCTION: Self = Self(0x0004);
+    /// The time limit for reads is below the drive's minimum.
+    pub const READ_LIMIT_TOO_SMALL: Self = Self(0x0006);
+    /// The time limit for writes is below the drive's minimum.
+    pub const WRITE_LIMIT_TOO_SMALL: Self = Self(0x0007);
     /// Another command ended a background run.
     pub const INTERRUPTED: Self = Self(0x0008);
     /// An unrecoverable error ended a background run.
     pub const BACKGROUND_ERROR: Self = Self(0x0009);
+    /// The drive lacks this feature of Feature Control.
+    pub const BAD_FEATURE: Self = Self(0x000D);
     /// The command is still running in the background.
     pub const RUNNING: Self = Self(0xFFFF);
 

@@ -1,6 +1,12 @@
 //! The error of every call that is not about one queued command.
 
-use crate::{CommandError, DeviceKind, Failure, PortNumber, Refusal, Refused};
+use std::io;
+
+use uahci_ata::{Lba, RangeError};
+
+use crate::{
+    CommandError, DeviceKind, Failure, PortNumber, Refusal, Refused, SctError, Unsupported,
+};
 
 /// The result of a call into the driver.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -60,6 +66,71 @@ pub enum Error {
     /// See [`Event::WritesInDoubt`](crate::Event::WritesInDoubt).
     #[error("writes since the last flush may not have reached the medium; read them back")]
     WritesInDoubt,
+    /// The drive lacks what the operation needs.
+    #[error("the drive does not support {0}")]
+    Unsupported(Unsupported),
+    /// An SCT command did not succeed.
+    #[error(transparent)]
+    Sct(#[from] SctError),
+    /// An address or a count does not fit its command.
+    #[error(transparent)]
+    Range(#[from] RangeError),
+    /// The sectors pass the end of the drive. None of them was touched.
+    #[error("{sectors} sector(s) from LBA {} pass the end of the drive, which has {capacity}", .start.get())]
+    #[non_exhaustive]
+    OutOfRange {
+        /// The first sector asked for.
+        start: Lba,
+        /// How many.
+        sectors: u64,
+        /// The sectors that the drive has.
+        capacity: u64,
+    },
+    /// The data is not a whole number of sectors, or of log pages.
+    #[error("{len} bytes are not a whole number of blocks of {block}")]
+    #[non_exhaustive]
+    PartialBlock {
+        /// The bytes given.
+        len: usize,
+        /// The bytes of a sector or page.
+        block: usize,
+    },
+    /// The data for a Write Same is not exactly one logical sector.
+    #[error("the sector to repeat has {len} bytes, and this drive's sectors have {sector_size}")]
+    #[non_exhaustive]
+    NotOneSector {
+        /// The bytes given.
+        len: usize,
+        /// The bytes of a logical sector.
+        sector_size: usize,
+    },
+    /// The pages pass the end of what the route can address, or of the log.
+    #[error("page {last} of the log cannot be read: the last that can is {reach}")]
+    #[non_exhaustive]
+    LogRange {
+        /// The last page asked for.
+        last: usize,
+        /// The last page that can be read.
+        reach: usize,
+    },
+    /// The drive says that log 25h has nothing new. That log was not read.
+    #[error("the drive has no saved internal status waiting")]
+    NoSavedStatus,
+    /// The drive saved its state again while log 25h was being read, so the pages may be a mix.
+    #[error("the saved internal status went from generation {from} to {to} while it was read")]
+    #[non_exhaustive]
+    SavedStatusChanged {
+        /// The generation in the header that was read.
+        from: u8,
+        /// The generation afterwards.
+        to: u8,
+    },
+    /// A self-test has not moved for the [long time-out](crate::Timeouts::long).
+    #[error("the self-test makes no progress")]
+    SelfTestStalled,
+    /// The caller's writer failed.
+    #[error("cannot write out what was read: {0}")]
+    Write(io::Error),
 }
 
 impl From<Refused> for Error {

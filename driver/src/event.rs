@@ -55,6 +55,8 @@ pub enum Event {
     WritesInDoubt,
     /// The controller would not let go of memory, which is therefore never freed or reused.
     MemoryWithheld,
+    /// READ LOG DMA EXT failed for no fault of the log's. Logs are read by PIO from now on.
+    LogDmaFailed,
 }
 
 impl Event {
@@ -98,6 +100,7 @@ impl fmt::Display for Event {
             Self::WritesInDoubt => {
                 f.write_str("writes since the last flush may not have reached the medium")
             }
+            Self::LogDmaFailed => f.write_str("reading a log by DMA failed: using PIO from now on"),
             Self::MemoryWithheld => {
                 f.write_str("the command engine will not stop: its memory is withheld for good")
             }

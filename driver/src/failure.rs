@@ -112,6 +112,15 @@ impl CommandError {
         self.output
     }
 
+    /// Whether the drive simply declined, as it does with a command that it lacks: ABRT, with no
+    /// CRC error or device fault behind it.
+    pub fn is_abort(&self) -> bool {
+        self.output.filter(|_| self.failure == Failure::Device).is_some_and(|output| {
+            let (status, error) = (output.status(), output.error());
+            error.aborted() && !error.interface_crc() && !status.device_fault()
+        })
+    }
+
     /// The drive's sense data.
     pub fn sense(&self) -> Option<Sense> {
         self.sense

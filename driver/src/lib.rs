@@ -34,6 +34,7 @@
 #![forbid(unsafe_code)]
 
 mod controller;
+mod drive;
 mod error;
 mod event;
 mod failure;
@@ -50,6 +51,10 @@ pub use uahci_hal as hal;
 pub use uahci_hal::{Buffer, Timestamp};
 
 pub use controller::{Capabilities, Controller, Note};
+pub use drive::{
+    AsyncDrive, AsyncFill, Drive, Failed, Fill, FillProgress, Outcome, Payload, Route, SctError,
+    SelfTest, Snapshot, TransferMode, Unsupported,
+};
 pub use error::{Error, Result};
 pub use event::{Event, Origin, Record};
 pub use failure::{Blame, CommandError, Failure, Refusal, Refused};

@@ -1,0 +1,143 @@
+//! One command at a time: the ATA protocols, on top of a [`Queue`].
+//!
+//! Each operation is written once, as an `async fn` of [`AsyncDrive`]. [`Drive`] runs the same
+//! functions to completion.
+
+mod blocking;
+mod error;
+mod execute;
+mod fill;
+mod internal_status;
+mod logs;
+mod media;
+mod sct;
+mod setup;
+mod smart;
+
+pub use blocking::{Drive, Fill};
+pub use error::{Failed, SctError, Unsupported};
+pub use execute::{Outcome, Payload};
+pub use fill::{AsyncFill, FillProgress};
+pub use internal_status::Snapshot;
+pub use smart::SelfTest;
+
+use uahci_ata::Identify;
+
+use crate::{Buffer, Error, Queue, Refusal, Result};
+
+/// The commands through which a log, or SCT, is reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// SMART READ LOG and SMART WRITE LOG.
+    Smart,
+    /// General Purpose Logging: READ LOG EXT and WRITE LOG EXT.
+    Gpl,
+}
+
+/// How data crosses the link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TransferMode {
+    /// By DMA if the drive claims it and is not known to have it broken, else by PIO.
+    #[default]
+    Auto,
+    /// By PIO.
+    Pio,
+    /// By DMA, whatever the drive claims.
+    Dma,
+}
+
+/// A drive whose operations are futures, so that one thread can work many drives.
+///
+/// There is no runtime: a pending future polls the queue and wakes itself, so any executor will
+/// do, as will a plain loop. It is the executor that has to sleep if it is not to burn a core. A
+/// future may be dropped at any point; its command runs on, and the next operation waits for it.
+///
+/// Nothing is sent that an operation does not document, and least of all IDENTIFY. Once
+/// [`identify`](Self::identify) has been called, what the drive lacks is refused as
+/// [`Error::Unsupported`] without a command. Until then commands are simply tried, and those that
+/// count in sectors are refused.
+///
+/// ```
+/// use std::pin::Pin;
+/// use std::task::{Context, Waker};
+///
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let hba = uahci::Controller::new("sim:hdd,ports=4".parse::<uahci_sim::Spec>()?.build()?)?;
+/// let mut tasks: Vec<Pin<Box<dyn Future<Output = ()>>>> = Vec::new();
+/// for port in hba.occupied_ports()? {
+///     let mut drive = hba.drive(port)?.into_async();
+///     tasks.push(Box::pin(async move {
+///         println!("port {port}: {:?}", drive.smart_health().await);
+///     }));
+/// }
+/// let mut context = Context::from_waker(Waker::noop());
+/// while !tasks.is_empty() {
+///     tasks.retain_mut(|task| task.as_mut().poll(&mut context).is_pending());
+/// }
+/// # Ok(()) }
+/// ```
+#[derive(Debug)]
+pub struct AsyncDrive {
+    queue: Queue,
+    /// Kept between commands, since mapping DMA memory takes system calls.
+    buffer: Option<Buffer>,
+    idling: execute::Idling,
+    sct_route: Option<Route>,
+    log_transfer: TransferMode,
+    media_transfer: TransferMode,
+}
+
+impl AsyncDrive {
+    /// Takes over a queue. The first operation waits for any commands that are still in it, and
+    /// discards their completions.
+    pub fn new(queue: Queue) -> Self {
+        Self {
+            queue,
+            buffer: None,
+            idling: execute::Idling::Yield,
+            sct_route: None,
+            log_transfer: TransferMode::Auto,
+            media_transfer: TransferMode::Auto,
+        }
+    }
+
+    /// The same drive with blocking operations.
+    pub fn into_blocking(self) -> Drive {
+        Drive::from_async(self)
+    }
+
+    /// The queue underneath.
+    pub fn queue(&self) -> &Queue {
+        &self.queue
+    }
+
+    /// The queue underneath. Take the completions of what you submit before the next operation.
+    pub fn queue_mut(&mut self) -> &mut Queue {
+        &mut self.queue
+    }
+
+    /// Gives up the queue.
+    pub fn into_queue(self) -> Queue {
+        self.queue
+    }
+
+    /// Closes the port as [`Queue::close`] does. This blocks.
+    pub fn close(self) -> Result<()> {
+        self.queue.close()
+    }
+
+    /// The drive's answer to the latest IDENTIFY, if it has been asked.
+    pub fn identity(&self) -> Option<&Identify> {
+        self.queue.identity()
+    }
+
+    fn identified(&self) -> Result<&Identify> {
+        self.identity().ok_or(Error::Refused(Refusal::NotIdentified))
+    }
+
+    /// Fails if the drive is known to lack a feature.
+    fn require(&self, feature: Unsupported, has: impl FnOnce(&Identify) -> bool) -> Result<()> {
+        if self.identity().is_none_or(has) { Ok(()) } else { Err(Error::Unsupported(feature)) }
+    }
+}
