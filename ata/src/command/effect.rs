@@ -5,7 +5,7 @@
 
 use super::trim::TRIM;
 use super::{Command, Protocol};
-use crate::opcode::{Class, smart};
+use crate::opcode::{Class, DCO_IDENTIFY, smart};
 use crate::{LogAddress, Opcode};
 
 /// What a command can do to user data, from least to most.
@@ -39,6 +39,7 @@ const SCT_DATA_TABLE: u16 = 5;
 const DISABLE_WRITE_CACHE: u16 = 0x82;
 const GET_NATIVE_MAX_ADDRESS: u16 = 0;
 const REPORT_ZONES: u16 = 0;
+const SANITIZE_STATUS: u16 = 0;
 /// Subcommands of SEND and RECEIVE FPDMA QUEUED, in COUNT 12:8.
 const QUEUED_DATA_SET_MANAGEMENT: u16 = 0;
 const QUEUED_READ_LOG: u16 = 1;
@@ -117,6 +118,8 @@ impl Command {
             }
             Opcode::SET_FEATURES => is_harmless_setting(self.feature),
             Opcode::ACCESSIBLE_MAX_ADDRESS => self.feature == GET_NATIVE_MAX_ADDRESS,
+            Opcode::DEVICE_CONFIGURATION => self.feature == DCO_IDENTIFY,
+            Opcode::SANITIZE_DEVICE => self.feature == SANITIZE_STATUS && self.count == 0,
             Opcode::ZAC_MANAGEMENT_IN => self.feature & 0xFF == REPORT_ZONES,
             Opcode::RECEIVE_FPDMA_QUEUED => self.queued_subcommand() == QUEUED_READ_LOG,
             _ => false,
