@@ -29,7 +29,7 @@ mod bind;
 
 mod completions;
 
-// mod exec;
+mod exec;
 
 mod explain;
 

@@ -1,0 +1,111 @@
+//! The paths that stand for the drives.
+//!
+//! Each is a link to an empty, sealed file in memory. So `dd` cannot believe that it has written
+//! to the drive, and hdparm cannot take the disk under a temporary file for it.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::{self, File, Metadata};
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+use std::{env, io, process};
+
+use rustix::fs::{MemfdFlags, SealFlags, fcntl_add_seals, memfd_create};
+use tempfile::TempDir;
+
+use super::sys::Call;
+use crate::output;
+
+/// smartctl goes by the name: only what starts with `/dev/s` is tried as SCSI without `-d`.
+const HOME: &str = "/dev/shm";
+const PLACEHOLDER: &[u8] = b"{}";
+
+/// A folder with a path for each drive, which goes away with this.
+pub struct Paths {
+    nodes: Vec<Node>,
+    _folder: TempDir,
+}
+
+struct Node {
+    path: PathBuf,
+    id: FileId,
+    _file: File,
+}
+
+#[derive(PartialEq, Eq)]
+struct FileId {
+    device: u64,
+    inode: u64,
+}
+
+impl From<Metadata> for FileId {
+    fn from(metadata: Metadata) -> Self {
+        Self { device: metadata.dev(), inode: metadata.ino() }
+    }
+}
+
+impl Paths {
+    pub fn create(names: impl IntoIterator<Item = String>) -> io::Result<Self> {
+        let folder = folder_in(HOME.as_ref()).or_else(|error| {
+            output::warn(format_args!("cannot use {HOME}, so smartctl will need -d sat: {error}"));
+            folder_in(&env::temp_dir())
+        })?;
+        let nodes = names.into_iter().map(|name| Node::create(folder.path().join(name)));
+        Ok(Self { nodes: nodes.collect::<io::Result<_>>()?, _folder: folder })
+    }
+
+    /// The index of the drive that a call is about, if it is about one.
+    pub fn drive_of(&self, call: &Call) -> Option<usize> {
+        let opened = format!("/proc/{}/fd/{}", call.thread(), call.descriptor());
+        let id = FileId::from(fs::metadata(opened).ok()?);
+        self.nodes.iter().position(|node| node.id == id)
+    }
+
+    /// All the paths, with spaces between them.
+    pub fn joined(&self) -> OsString {
+        self.each().collect::<Vec<_>>().join(OsStr::new(" "))
+    }
+
+    /// A lone `{}` becomes an argument for each drive; inside a longer one, all the paths.
+    pub fn expand(&self, argument: &OsStr) -> Vec<OsString> {
+        let mut rest = argument.as_bytes();
+        if rest == PLACEHOLDER {
+            return self.each().map(OsStr::to_owned).collect();
+        }
+        let mut expanded = Vec::new();
+        while let Some((&first, after_first)) = rest.split_first() {
+            if let Some(after) = rest.strip_prefix(PLACEHOLDER) {
+                expanded.extend(self.joined().as_bytes());
+                rest = after;
+            } else {
+                expanded.push(first);
+                rest = after_first;
+            }
+        }
+        vec![OsString::from_vec(expanded)]
+    }
+
+    fn each(&self) -> impl Iterator<Item = &OsStr> {
+        self.nodes.iter().map(|node| node.path.as_os_str())
+    }
+}
+
+impl Node {
+    fn create(path: PathBuf) -> io::Result<Self> {
+        let file =
+            File::from(memfd_create("uahci", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?);
+        fcntl_add_seals(&file, SealFlags::WRITE | SealFlags::GROW | SealFlags::SEAL)?;
+        symlink(format!("/proc/{}/fd/{}", process::id(), file.as_raw_fd()), &path)?;
+        let id = FileId::from(file.metadata()?);
+        if !fs::metadata(&path).is_ok_and(|linked| FileId::from(linked) == id) {
+            return Err(io::Error::other("/proc is not mounted, or is another PID namespace's"));
+        }
+        Ok(Self { path, id, _file: file })
+    }
+}
+
+fn folder_in(parent: &Path) -> io::Result<TempDir> {
+    let private = fs::Permissions::from_mode(0o700);
+    tempfile::Builder::new().prefix("uahci-").permissions(private).tempdir_in(parent)
+}
