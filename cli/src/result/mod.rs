@@ -1,12 +1,13 @@
 //! A command's result, in the one shape that it has everywhere.
 
 mod cause;
+mod driver;
 mod text;
 
 use serde_json::{Map, Value, json};
 use uahci::ata::{
-    Command, ErrorBits, Flag, Lba, LogAddress, Opcode, Output, PortInterrupts, SError, SctCode,
-    Sense, SenseSupport, Status,
+    Command, ErrorBits, Flag, Lba, LogAddress, Opcode, Output, PortInterrupts, Protocol, SError,
+    SctCode, Sense, SenseSupport, Status, Transfer,
 };
 
 pub use cause::{Cause, Diagnosis};
@@ -148,6 +149,12 @@ impl ResultView {
                 .filter(|code| is_sct && aborted && code.is_error() && !is_echo(code))
         })
     }
+}
+
+/// A command that is only described, never sent, so that its data does not matter.
+pub fn described(opcode: Opcode, feature: u16) -> Command {
+    let protocol = opcode.protocol(feature).unwrap_or(Protocol::NonData);
+    Command::raw(opcode, protocol, Transfer::None).with_feature(feature)
 }
 
 /// The `sense` member of a result.

@@ -1,6 +1,8 @@
 //! The orders in which kernels and smartctl print a task file.
 
-use uahci::ata::{Command, ErrorBits, Lba, Opcode, Output, Protocol, Status, Transfer};
+use uahci::ata::{Command, ErrorBits, Lba, Opcode, Output, Status};
+
+use crate::result::described;
 
 /// Output registers, and how much of an address their format can hold.
 #[derive(Clone, Copy, Debug)]
@@ -67,12 +69,6 @@ pub fn smartctl_result(row: &str) -> Option<Registers> {
         }
         _ => None,
     }
-}
-
-/// A command that is only described, never sent, so that its data does not matter.
-pub fn described(opcode: Opcode, feature: u16) -> Command {
-    let protocol = opcode.protocol(feature).unwrap_or(Protocol::NonData);
-    Command::raw(opcode, protocol, Transfer::None).with_feature(feature)
 }
 
 fn array<const N: usize>(row: &str) -> Option<[u8; N]> {

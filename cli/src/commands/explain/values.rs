@@ -7,6 +7,7 @@ use super::sense_bytes::SenseBytes;
 use super::{log, rows};
 use crate::error::{Error, Result};
 use crate::parse::{self, Parsed};
+use crate::result::described;
 
 #[derive(Debug, clap::Args)]
 pub struct Values {
@@ -86,7 +87,7 @@ impl Values {
         result.sct = self.sct.map(SctCode);
         if let Some(opcode) = self.command {
             let log = u32::from(self.log.unwrap_or(0));
-            let command = rows::described(opcode, self.feature.unwrap_or(0));
+            let command = described(opcode, self.feature.unwrap_or(0));
             result.command = Some(command.with_lba(log.into()));
         }
 

@@ -12,8 +12,8 @@ use self::incident::{Failed, Incident};
 use self::messages::{Located, Message};
 use super::emask::Emask;
 use super::finding::Finding;
-use super::rows::{self, Registers};
-use crate::result::Diagnosis;
+use super::rows::Registers;
+use crate::result::{Diagnosis, described};
 
 /// A port has no more commands outstanding than this.
 const MOST_COMMANDS: usize = 33;
@@ -84,7 +84,7 @@ impl Reader {
                 self.incident(|open| open.commands.is_empty()).serror.get_or_insert(serror);
             }
             Message::CommandName(opcode) => {
-                self.add_command().finding.result.command = Some(rows::described(opcode, 0));
+                self.add_command().finding.result.command = Some(described(opcode, 0));
             }
             Message::Command(command, tag) => self.take_command(command, tag),
             Message::Result(registers, emask) => self.take_result(registers, emask),
@@ -104,7 +104,7 @@ impl Reader {
             }
             Message::ProbeTimeout(opcode) => {
                 let result = &mut self.add_command().finding.result;
-                (result.command, result.timed_out) = (Some(rows::described(opcode, 0)), true);
+                (result.command, result.timed_out) = (Some(described(opcode, 0)), true);
             }
             Message::Logged(registers, command) => {
                 self.begin();
