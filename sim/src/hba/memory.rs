@@ -1,0 +1,138 @@
+//! The IOMMU: which addresses the controller can reach.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, PoisonError, RwLock};
+
+use uahci_hal::{Iova, Pages};
+
+use super::board::Flag;
+
+/// Low addresses stay unmapped, so that a null pointer faults.
+const FIRST_ADDRESS: u64 = 0x10_0000;
+/// x86 takes writes from here on for interrupts.
+const END_ADDRESS: u64 = 0xfee0_0000;
+/// A hole after each mapping, so that an overrun faults.
+const GUARD: u64 = 4096;
+
+#[derive(Debug)]
+struct Mapping {
+    start: u64,
+    pages: Pages,
+    unmapped: Flag,
+}
+
+impl Mapping {
+    fn end(&self) -> u64 {
+        self.start + self.pages.size() as u64
+    }
+}
+
+/// Bytes that the controller has been pointed at. While a window exists its mapping is in use.
+#[derive(Debug)]
+pub struct Window {
+    mapping: Arc<Mapping>,
+    offset: usize,
+    len: usize,
+}
+
+impl Window {
+    fn new(mapping: &Arc<Mapping>, address: u64, len: usize) -> Option<Self> {
+        let offset = usize::try_from(address.checked_sub(mapping.start)?).ok()?;
+        (offset.checked_add(len)? <= mapping.pages.size() && !mapping.unmapped.get())
+            .then(|| Self { mapping: Arc::clone(mapping), offset, len })
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_mapped(&self) -> bool {
+        !self.mapping.unmapped.get()
+    }
+
+    pub fn overlaps(&self, Iova(start): Iova, len: u32) -> bool {
+        let (start, own) = (u64::from(start), self.mapping.start + self.offset as u64);
+        own < start + u64::from(len) && start < own + self.len as u64
+    }
+
+    pub fn read(&self, at: usize, into: &mut [u8]) -> Option<()> {
+        self.mapping.pages.device_read(self.place(at, into.len())?, into)
+    }
+
+    pub fn write(&self, at: usize, from: &[u8]) -> Option<()> {
+        self.mapping.pages.device_write(self.place(at, from.len())?, from)
+    }
+
+    /// Reads `N` little-endian dwords.
+    pub fn dwords<const N: usize>(&self, at: usize) -> Option<[u32; N]> {
+        let mut bytes = [[0; 4]; N];
+        self.read(at, bytes.as_flattened_mut())?;
+        Some(bytes.map(u32::from_le_bytes))
+    }
+
+    fn place(&self, at: usize, len: usize) -> Option<usize> {
+        (at + len <= self.len && self.is_mapped()).then_some(self.offset + at)
+    }
+}
+
+/// Whether a mapping was in use when it went.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unmapped {
+    Idle,
+    InUse,
+}
+
+#[derive(Debug, Default)]
+pub struct Memory(RwLock<Table>);
+
+#[derive(Debug, Default)]
+struct Table {
+    mappings: BTreeMap<u64, Arc<Mapping>>,
+    /// Addresses are used again as late as possible, so that a stale one faults.
+    next: u64,
+}
+
+impl Table {
+    fn gap(&self, from: u64, len: u64) -> Option<u64> {
+        let before = self.mappings.range(..from).next_back();
+        let mut start = before.map_or(from, |(_, mapping)| from.max(mapping.end() + GUARD));
+        for (_, mapping) in self.mappings.range(from..) {
+            if start + len + GUARD <= mapping.start {
+                break;
+            }
+            start = mapping.end() + GUARD;
+        }
+        (start + len <= END_ADDRESS).then_some(start)
+    }
+}
+
+impl Memory {
+    pub fn map(&self, pages: Pages) -> Option<Iova> {
+        let len = pages.size() as u64;
+        let mut table = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let start = table
+            .gap(table.next.max(FIRST_ADDRESS), len)
+            .or_else(|| table.gap(FIRST_ADDRESS, len))?;
+        table.next = start + len;
+        table.mappings.insert(start, Arc::new(Mapping { start, pages, unmapped: Flag::default() }));
+        u32::try_from(start).ok().map(Iova)
+    }
+
+    pub fn unmap(&self, Iova(start): Iova) -> Unmapped {
+        let mut table = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let Some(mapping) = table.mappings.remove(&start.into()) else { return Unmapped::Idle };
+        mapping.unmapped.set(true);
+        if Arc::strong_count(&mapping) > 1 { Unmapped::InUse } else { Unmapped::Idle }
+    }
+
+    /// The `len` bytes at `address`, if one mapping holds them all.
+    pub fn window(&self, address: u64, len: usize) -> Option<Window> {
+        let table = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        Window::new(table.mappings.range(..=address).next_back()?.1, address, len)
+    }
+
+    /// The same, but without the lock if the bytes are in the mapping of `near`.
+    pub fn window_near(&self, near: &Window, address: u64, len: usize) -> Option<Window> {
+        Window::new(&near.mapping, address, len).or_else(|| self.window(address, len))
+    }
+}

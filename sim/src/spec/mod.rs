@@ -1,0 +1,250 @@
+//! Simulator targets: `sim[:MODEL|DIR][,option...]`.
+
+mod options;
+
+use std::fmt;
+use std::str::FromStr;
+
+use self::options::{Action, OPTIONS, Settings};
+use crate::drive::{DRIVE_OPTIONS, DriveConfig, parse_number};
+use crate::hba::layout::{PORT_SIZE, PORTS_START, lowest, ones};
+use crate::hba::{Hardware, Occupant, Socket};
+use crate::{Clock, Error, Result, Simulator};
+
+const PREFIX: &str = "sim";
+const DEFAULT_MODEL: &str = "hdd";
+/// Drive options whose value no two drives can share, and which are therefore numbered.
+const NUMBERED: [&str; 2] = ["image", "serial"];
+
+/// A checked description of a controller and its drives. Parsing one touches no file.
+///
+/// An option for a drive or a port applies to all of them, or with `@PORT` after its name to one:
+/// `sim:ssd,ports=4,unc@2=100`. [`Spec::options`] lists them.
+#[derive(Clone, Debug)]
+pub struct Spec {
+    text: String,
+    hardware: Hardware,
+    sockets: Vec<Socket>,
+    virtual_clock: bool,
+}
+
+/// An option that a [`Spec`] takes. It displays as it is written, such as `ports=N`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SpecOption {
+    name: &'static str,
+    value: Option<&'static str>,
+    help: &'static str,
+}
+
+impl Spec {
+    /// Whether `text` is meant as a simulator target, be it a valid one or not.
+    pub fn is_target(text: &str) -> bool {
+        after_prefix(text).is_some()
+    }
+
+    /// Every option: the drive's, then the port's and the controller's.
+    pub fn options() -> impl Iterator<Item = SpecOption> {
+        let of_drive = DRIVE_OPTIONS.iter().map(|option| SpecOption {
+            name: option.name(),
+            value: option.value(),
+            help: option.help(),
+        });
+        of_drive.chain(OPTIONS.iter().map(|option| option.about))
+    }
+
+    /// Builds a new controller with new drives, on the real clock unless the target says
+    /// `virtual-clock`.
+    pub fn build(&self) -> Result<Simulator> {
+        self.build_on(if self.virtual_clock { Clock::new_virtual() } else { Clock::real() })
+    }
+
+    /// The same, on a given clock.
+    pub fn build_on(&self, clock: Clock) -> Result<Simulator> {
+        Simulator::new(&self.text, self.hardware.clone(), self.sockets.clone(), clock)
+    }
+}
+
+impl FromStr for Spec {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let not_a_target = || Error::NotATarget(text.to_owned());
+        let mut parts = after_prefix(text).ok_or_else(not_a_target)?.split(',');
+        let model = match parts.next().and_then(|first| first.strip_prefix(':')) {
+            None => DEFAULT_MODEL,
+            Some("") => return Err(not_a_target()),
+            Some(model) => model,
+        };
+        let items = parts.filter(|part| !part.is_empty()).map(Item::parse);
+        let items = items.collect::<Result<Vec<_>>>()?;
+
+        let mut settings = Settings::default();
+        for item in &items {
+            item.apply_to_controller(&mut settings)?;
+        }
+        let hardware = settings.finish().map_err(|problem| bad_option(text, problem))?;
+        if let Some(item) = items.iter().find(|item| item.misses(hardware.sockets)) {
+            let ports: Vec<_> = ones(hardware.sockets).map(|port| port.to_string()).collect();
+            return Err(item.bad(format!("no such port; the ports are {}", ports.join(", "))));
+        }
+        let sockets = ones(hardware.ports()).map(|port| socket(&hardware, port, model, &items));
+        let sockets = sockets.collect::<Result<_>>()?;
+        Ok(Self { text: text.to_owned(), hardware, sockets, virtual_clock: settings.virtual_clock })
+    }
+}
+
+impl fmt::Display for Spec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl SpecOption {
+    /// Its name, such as `ports`.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// What it does, in one line.
+    pub fn help(&self) -> &'static str {
+        self.help
+    }
+}
+
+impl fmt::Display for SpecOption {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.value {
+            Some(value) => f.pad(&format!("{}={value}", self.name)),
+            None => f.pad(self.name),
+        }
+    }
+}
+
+fn after_prefix(text: &str) -> Option<&str> {
+    let (prefix, rest) = text.split_at_checked(PREFIX.len())?;
+    let ends_there = rest.is_empty() || rest.starts_with([':', ',']);
+    (prefix.eq_ignore_ascii_case(PREFIX) && ends_there).then_some(rest)
+}
+
+fn bad_option(option: &str, problem: impl Into<String>) -> Error {
+    Error::BadOption { option: option.to_owned(), problem: problem.into() }
+}
+
+/// Works out what is plugged into `port`.
+fn socket(hardware: &Hardware, port: u8, model: &str, items: &[Item<'_>]) -> Result<Socket> {
+    let is_real = hardware.sockets & 1 << port != 0;
+    // Those aimed at this port come last, and so win.
+    let shared = items.iter().filter(|item| item.port.is_none());
+    let aimed = items.iter().filter(|item| item.port == Some(port));
+    let items: Vec<_> = shared.chain(aimed).filter(|_| is_real).collect();
+    let last = |name| items.iter().rfind(|item| item.name == name);
+
+    let numbered = NUMBERED.map(last);
+    let own = numbered.iter().flatten().find(|item| item.port.is_some());
+    if let Some(own) = own
+        && let Some(shared) = numbered.iter().flatten().find(|item| item.port.is_none())
+    {
+        return Err(own.bad(format!("give this port its own {}@{port} too", shared.name)));
+    }
+    let position = (hardware.sockets & lowest(port)).count_ones() as usize;
+    let mut socket = Socket {
+        port,
+        drive: DriveConfig::new(last("model").and_then(|item| item.value).unwrap_or(model)),
+        index: if own.is_some() { 0 } else { position },
+        occupant: if is_real { Occupant::Drive } else { Occupant::Nothing },
+        faults: Vec::new(),
+    };
+    for item in &items {
+        match item.action {
+            None => socket.drive.set(item.name, item.value)?,
+            Some(Action::Port(apply)) => {
+                apply(&mut socket, item.value.unwrap_or("")).map_err(|problem| item.bad(problem))?;
+            }
+            Some(Action::Controller(_)) => {}
+        }
+    }
+    Ok(socket)
+}
+
+/// One `name[@PORT][=value]`.
+struct Item<'a> {
+    text: &'a str,
+    name: &'a str,
+    port: Option<u8>,
+    value: Option<&'a str>,
+    /// None for an option of the drive's.
+    action: Option<Action>,
+}
+
+impl<'a> Item<'a> {
+    fn parse(text: &'a str) -> Result<Self> {
+        let (key, value) = split(text, '=');
+        let (name, port) = split(key.trim(), '@');
+        let port = port.map(|port| {
+            parse_number(port)
+                .and_then(|port| u8::try_from(port).ok())
+                .filter(|&port| u32::from(port) < u32::BITS)
+                .ok_or_else(|| bad_option(text, "a port from 0 to 31 must follow the @"))
+        });
+        let option = OPTIONS.iter().find(|option| option.about.name == name);
+        let action = option.map(|option| option.action);
+        let item = Self { text, name, port: port.transpose()?, value, action };
+        match option.map(|option| (option.about, option.action)) {
+            None if DRIVE_OPTIONS.iter().any(|option| option.name() == name) => Ok(item),
+            None => Err(Error::UnknownOption { name: name.to_owned(), closest: closest(name) }),
+            Some((about, _)) if about.value.is_some() != value.is_some() || value == Some("") => {
+                Err(item.bad(format!("write it as {about}")))
+            }
+            Some((_, Action::Controller(_))) if item.port.is_some() => {
+                Err(item.bad("it is for the whole controller, so leave out the @"))
+            }
+            Some(_) => Ok(item),
+        }
+    }
+
+    fn apply_to_controller(&self, settings: &mut Settings) -> Result<()> {
+        let Some(Action::Controller(apply)) = self.action else { return Ok(()) };
+        apply(settings, self.value.unwrap_or("")).map_err(|problem| self.bad(problem))
+    }
+
+    fn misses(&self, ports: u32) -> bool {
+        self.port.is_some_and(|port| ports & 1 << port == 0)
+    }
+
+    fn bad(&self, problem: impl Into<String>) -> Error {
+        bad_option(self.text, problem)
+    }
+}
+
+impl Settings {
+    /// Settles what depends on several options.
+    fn finish(&self) -> std::result::Result<Hardware, String> {
+        let mut hardware = self.hardware.clone();
+        if self.phantom_ports {
+            // As on an ASM1166: a gap of two after the sockets, then every port there can be.
+            hardware.phantoms = !lowest((u32::BITS - hardware.sockets.leading_zeros()) as u8 + 2);
+        }
+        let fitting = (hardware.bar_size as u32 - PORTS_START) / PORT_SIZE;
+        if hardware.sockets & !lowest(fitting.min(u32::BITS) as u8) != 0 {
+            return Err(format!("a BAR of {} bytes holds only {fitting} ports", hardware.bar_size));
+        }
+        if hardware.blank_pi && hardware.ports() != lowest(hardware.ports().count_ones() as u8) {
+            return Err("with blank-pi the ports must run from 0 without a gap".to_owned());
+        }
+        Ok(hardware)
+    }
+}
+
+fn split(text: &str, at: char) -> (&str, Option<&str>) {
+    text.split_once(at).map_or((text, None), |(before, after)| (before, Some(after)))
+}
+
+/// The option that `name` is most likely a misspelling of.
+fn closest(name: &str) -> Option<&'static str> {
+    let name = name.to_ascii_lowercase();
+    Spec::options()
+        .map(|option| (strsim::damerau_levenshtein(&name, option.name), option.name))
+        .min()
+        .filter(|&(distance, option)| distance <= option.len().div_ceil(4))
+        .map(|(_, option)| option)
+}
