@@ -158,7 +158,8 @@ fn socket(hardware: &Hardware, port: u8, model: &str, items: &[Item<'_>]) -> Res
         match item.action {
             None => socket.drive.set(item.name, item.value)?,
             Some(Action::Port(apply)) => {
-                apply(&mut socket, item.value.unwrap_or("")).map_err(|problem| item.bad(problem))?;
+                apply(&mut socket, item.value.unwrap_or(""))
+                    .map_err(|problem| item.bad(problem))?;
             }
             Some(Action::Controller(_)) => {}
         }

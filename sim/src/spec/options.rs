@@ -178,7 +178,11 @@ fn pci_id(text: &str) -> Parsed<PciId> {
 }
 
 fn not_blank(text: &str) -> Parsed {
-    if text.trim().is_empty() { Err("expected hdd, ssd, 4kn or a folder".to_owned()) } else { Ok(()) }
+    if text.trim().is_empty() {
+        Err("expected hdd, ssd, 4kn or a folder".to_owned())
+    } else {
+        Ok(())
+    }
 }
 
 fn number<T>(text: &str, range: RangeInclusive<T>) -> Parsed<T>

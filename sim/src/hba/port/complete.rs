@@ -95,7 +95,10 @@ impl Port {
             self.post(fis::DMA_SETUP_AT, &fis::dma_setup(&plan));
         }
         let (Outcome::Done(mut ending), _) = self.execute(slot, &plan) else { return };
-        self.post(fis::DEVICE_BITS_AT, &fis::device_bits(&ending, when(!ending.failed(), 1 << slot)));
+        self.post(
+            fis::DEVICE_BITS_AT,
+            &fis::device_bits(&ending, when(!ending.failed(), 1 << slot)),
+        );
         self.queued &= !(1 << slot);
         // The FIS leaves BSY and DRQ as they are.
         ending.status &= fis::DEVICE_BITS_STATUS;

@@ -141,7 +141,10 @@ impl Port {
 
     /// Whether the drive may be sent a command of this kind now.
     fn check_turn(&self, as_queued: bool) -> Result<(), &'static str> {
-        require(self.socket.occupant != Occupant::PortMultiplier, "a command to a port multiplier")?;
+        require(
+            self.socket.occupant != Occupant::PortMultiplier,
+            "a command to a port multiplier",
+        )?;
         require(
             self.orphans == 0,
             "a command without a COMRESET, while the drive holds queued ones from before a stop",
@@ -216,7 +219,12 @@ impl Port {
     }
 
     /// One of the two FISes of a soft reset.
-    fn send_control(&mut self, slot: u8, header: Header, fis: &HostFis) -> Result<(), &'static str> {
+    fn send_control(
+        &mut self,
+        slot: u8,
+        header: Header,
+        fis: &HostFis,
+    ) -> Result<(), &'static str> {
         if fis.asserts_soft_reset() {
             let flags = header.has(Header::RESET) && header.has(Header::CLEAR_BUSY);
             require(flags, "SRST sent without the header's R and C bits")?;

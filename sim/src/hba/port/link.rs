@@ -151,7 +151,8 @@ impl Port {
         self.timers.fill(Timestamp::NEVER);
         // A reset spares the two addresses.
         let RegisterFile { clb, fb, .. } = self.registers;
-        self.registers = RegisterFile { clb, fb, ..RegisterFile::after_reset(&self.board.hardware) };
+        self.registers =
+            RegisterFile { clb, fb, ..RegisterFile::after_reset(&self.board.hardware) };
         self.link = Link { spun_up: self.link.spun_up, ..Link::new(&self.board.hardware) };
         self.seek_link();
         true

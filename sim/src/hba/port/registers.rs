@@ -154,6 +154,8 @@ impl Port {
         self.check_slots(slots)?;
         require(self.registers.sact & slots == 0, "a PxSACT bit written while it is set")?;
         require(self.registers.ci & slots == 0, "a PxSACT bit set after its PxCI bit")?;
+        let alone = slots == 0 || self.registers.ci & !self.registers.sact == 0;
+        require(alone, "a non-queued command among queued ones")?;
         self.registers.sact |= slots;
         Ok(())
     }
