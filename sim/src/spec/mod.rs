@@ -1,12 +1,14 @@
 //! Simulator targets: `sim[:MODEL|DIR][,option...]`.
 
 mod options;
+pub mod value;
 
 use std::fmt;
 use std::str::FromStr;
 
 use self::options::{Action, OPTIONS, Settings};
-use crate::drive::{DRIVE_OPTIONS, DriveConfig, parse_number};
+use self::value::{Parsed, number, split};
+use crate::drive::{DRIVE_OPTIONS, DriveConfig};
 use crate::hba::layout::{PORT_SIZE, PORTS_START, lowest, ones};
 use crate::hba::{Hardware, Occupant, Socket};
 use crate::{Clock, Error, Result, Simulator};
@@ -31,9 +33,9 @@ pub struct Spec {
 /// An option that a [`Spec`] takes. It displays as it is written, such as `ports=N`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SpecOption {
-    name: &'static str,
-    value: Option<&'static str>,
-    help: &'static str,
+    pub(crate) name: &'static str,
+    pub(crate) value: Option<&'static str>,
+    pub(crate) help: &'static str,
 }
 
 impl Spec {
@@ -44,11 +46,7 @@ impl Spec {
 
     /// Every option: the drive's, then the port's and the controller's.
     pub fn options() -> impl Iterator<Item = SpecOption> {
-        let of_drive = DRIVE_OPTIONS.iter().map(|option| SpecOption {
-            name: option.name(),
-            value: option.value(),
-            help: option.help(),
-        });
+        let of_drive = DRIVE_OPTIONS.iter().map(|option| option.about);
         of_drive.chain(OPTIONS.iter().map(|option| option.about))
     }
 
@@ -108,6 +106,12 @@ impl SpecOption {
     /// What it does, in one line.
     pub fn help(&self) -> &'static str {
         self.help
+    }
+
+    /// Fails if the option needs a value and has none, or the reverse.
+    pub(crate) fn check(&self, value: Option<&str>) -> Parsed {
+        let fits = self.value.is_some() == value.is_some() && value != Some("");
+        if fits { Ok(()) } else { Err(format!("write it as {self}")) }
     }
 }
 
@@ -182,24 +186,21 @@ impl<'a> Item<'a> {
         let (key, value) = split(text, '=');
         let (name, port) = split(key.trim(), '@');
         let port = port.map(|port| {
-            parse_number(port)
-                .and_then(|port| u8::try_from(port).ok())
-                .filter(|&port| u32::from(port) < u32::BITS)
-                .ok_or_else(|| bad_option(text, "a port from 0 to 31 must follow the @"))
+            number(port, 0..=31)
+                .map_err(|_| bad_option(text, "a port from 0 to 31 must follow the @"))
         });
         let option = OPTIONS.iter().find(|option| option.about.name == name);
         let action = option.map(|option| option.action);
         let item = Self { text, name, port: port.transpose()?, value, action };
         match option.map(|option| (option.about, option.action)) {
-            None if DRIVE_OPTIONS.iter().any(|option| option.name() == name) => Ok(item),
+            None if DRIVE_OPTIONS.iter().any(|option| option.about.name == name) => Ok(item),
             None => Err(Error::UnknownOption { name: name.to_owned(), closest: closest(name) }),
-            Some((about, _)) if about.value.is_some() != value.is_some() || value == Some("") => {
-                Err(item.bad(format!("write it as {about}")))
-            }
             Some((_, Action::Controller(_))) if item.port.is_some() => {
                 Err(item.bad("it is for the whole controller, so leave out the @"))
             }
-            Some(_) => Ok(item),
+            Some((about, _)) => {
+                about.check(value).map_err(|problem| item.bad(problem)).map(|()| item)
+            }
         }
     }
 
@@ -234,10 +235,6 @@ impl Settings {
         }
         Ok(hardware)
     }
-}
-
-fn split(text: &str, at: char) -> (&str, Option<&str>) {
-    text.split_once(at).map_or((text, None), |(before, after)| (before, Some(after)))
 }
 
 /// The option that `name` is most likely a misspelling of.

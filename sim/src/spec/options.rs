@@ -1,13 +1,10 @@
 //! The options of the controller and its ports, in one table.
 
-use std::ops::RangeInclusive;
-use std::time::Duration;
-
 use uahci_hal::{Bar, PciId};
 
-use super::{Item, SpecOption, split};
+use super::value::{Parsed, look_up, number, split, time};
+use super::{Item, SpecOption};
 use crate::Fault;
-use crate::drive::{parse_duration, parse_number};
 use crate::hba::layout::lowest;
 use crate::hba::{Handoff, Hardware, Msi, Ncq, Occupant, Socket};
 
@@ -18,9 +15,6 @@ pub struct Settings {
     pub phantom_ports: bool,
     pub virtual_clock: bool,
 }
-
-/// On failure, what the value should have been.
-type Parsed<T = ()> = Result<T, String>;
 
 #[derive(Clone, Copy)]
 pub enum Action {
@@ -158,14 +152,6 @@ fn fault(text: &str) -> Parsed<(u64, Fault)> {
     Ok((after, look_up(Fault::NAMES, name)?))
 }
 
-fn look_up<T: Copy>(table: &[(&str, T)], name: &str) -> Parsed<T> {
-    let found = table.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
-    found.map(|&(_, value)| value).ok_or_else(|| {
-        let names: Vec<_> = table.iter().map(|&(name, _)| name).collect();
-        format!("expected one of {}", names.join(", "))
-    })
-}
-
 fn handoff(text: &str) -> Parsed<Handoff> {
     if text == "never" { Ok(Handoff::Never) } else { time(text).map(Handoff::After) }
 }
@@ -183,18 +169,4 @@ fn not_blank(text: &str) -> Parsed {
     } else {
         Ok(())
     }
-}
-
-fn number<T>(text: &str, range: RangeInclusive<T>) -> Parsed<T>
-where
-    T: TryFrom<u64> + PartialOrd + std::fmt::Display,
-{
-    parse_number(text)
-        .and_then(|number| T::try_from(number).ok())
-        .filter(|number| range.contains(number))
-        .ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
-}
-
-fn time(text: &str) -> Parsed<Duration> {
-    parse_duration(text).ok_or_else(|| "expected a time, such as 100us, 5ms or 2s".to_owned())
 }

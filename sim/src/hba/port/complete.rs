@@ -43,7 +43,7 @@ impl Port {
                 return self.after(pio_lag, Timer::Command);
             }
             (Phase::Finishing { moved }, Some(drive)) => {
-                (Outcome::Done(drive.finish(self.now)), moved)
+                (Outcome::Done(drive.finish(&plan, self.now)), moved)
             }
             _ => self.execute(slot, &plan),
         };
@@ -51,7 +51,7 @@ impl Port {
             self.post(fis::PIO_SETUP_AT, &fis::pio_setup(&plan, &fis::plain(tfd::BSY as u8)));
         }
         match outcome {
-            Outcome::Stopped => {}
+            Outcome::Stopped | Outcome::Broken(_) => {}
             Outcome::Busy { until } => {
                 self.active = Some(Active { slot, phase: Phase::Finishing { moved } });
                 self.at(until, Timer::Command);
@@ -123,10 +123,11 @@ impl Port {
         let mut transfer = Transfer::new(&self.slots[usize::from(slot)].windows);
         let outcome = drive.execute(plan, &mut transfer, self.now);
         let Transfer { moved, trouble, .. } = transfer;
-        match trouble {
-            None => return (outcome, moved),
-            Some(Trouble::Overflow) => self.overflow(),
-            Some(Trouble::Unmapped) => self.violate("DMA into memory that has been unmapped"),
+        match (trouble, outcome) {
+            (None, Outcome::Broken(reason)) => self.violate(reason),
+            (None, outcome) => return (outcome, moved),
+            (Some(Trouble::Overflow), _) => self.overflow(),
+            (Some(Trouble::Unmapped), _) => self.violate("DMA into memory that has been unmapped"),
         }
         (Outcome::Stopped, moved)
     }

@@ -101,7 +101,7 @@ impl Port {
         }
         self.note_link_activity();
         let Some(drive) = &mut self.drive else { return Ok(()) };
-        match drive.accept(&fis.0, self.now).map_err(|rule| rule.to_string())? {
+        match drive.accept(&fis.0, self.now)? {
             Acceptance::Reject(ending) => self.end_with_register_fis(slot, &ending, 0),
             Acceptance::Run(plan) => {
                 self.check_plan(slot, header, &plan, as_queued)?;

@@ -1,0 +1,126 @@
+//! The IDENTIFY DEVICE data log, 30h: what IDENTIFY says, in another layout, and a little more.
+
+use crate::drive::Drive;
+use crate::drive::identity::{Bit, FIRMWARE, MODEL, SERIAL};
+use crate::drive::page::{Page, bits};
+
+pub const PAGES: u16 = 9;
+const LISTED: [u8; 8] = [0, 1, 2, 3, 4, 5, 6, 8];
+/// In each qword: it holds something.
+const VALID: u64 = 1 << 63;
+
+/// Bits of a qword, each with the IDENTIFY bit that it repeats.
+type Repeats = [(u32, Bit)];
+
+const CAPABILITIES: &Repeats = &[
+    (2, Bit::LOG_DMA),
+    (3, Bit::WRITE_UNCORRECTABLE),
+    (5, Bit::SENSE),
+    (8, Bit(84, 0)), // error logging
+    (9, Bit(84, 1)), // self-test
+    (11, Bit::GPL),
+    (12, Bit::FUA),
+    (17, Bit::PUIS),
+    (18, Bit(83, 6)), // the spin-up command
+    (20, Bit::LBA48),
+    (22, Bit(83, 13)), // FLUSH CACHE EXT
+    (23, Bit::SMART),
+    (24, Bit::WRITE_CACHE),
+    (25, Bit::LOOK_AHEAD),
+    (27, Bit(82, 14)), // NOP
+    (15, Bit::APM),
+];
+const SCT_CAPABILITIES: &Repeats = &[
+    (0, Bit::SCT),
+    (2, Bit::WRITE_SAME),
+    (3, Bit::ERC),
+    (4, Bit::FEATURE_CONTROL),
+    (5, Bit::DATA_TABLES),
+    // Functions 0001h, 0002h, 0101h and 0102h.
+    (16, Bit::WRITE_SAME),
+    (17, Bit::WRITE_SAME),
+    (24, Bit::WRITE_SAME),
+    (25, Bit::WRITE_SAME),
+];
+const SETTINGS: &Repeats = &[
+    (2, Bit::APM_ON),
+    (3, Bit::PUIS_ON),
+    (6, Bit::SMART_ON),
+    (10, Bit::SENSE_ON),
+    (12, Bit::LOOK_AHEAD_ON),
+    (13, Bit::WRITE_CACHE_ON),
+];
+const SECURITY: &Repeats = &[(6, Bit(128, 0)), (1, Bit(128, 1)), (4, Bit(128, 2))];
+const SATA_CAPABILITIES: &Repeats = &[
+    // The three speeds.
+    (0, Bit(76, 1)),
+    (1, Bit(76, 2)),
+    (2, Bit(76, 3)),
+    (7, Bit::NCQ),
+    (8, Bit(76, 9)), // the host's power requests
+    (9, Bit::PHY_COUNTERS),
+    (11, Bit(76, 12)), // priority
+    (14, Bit::LOG_10_DMA),
+    (17, Bit::QUEUED_SEND),
+    (19, Bit(78, 2)), // auto-activate
+    (20, Bit::DIPM),
+    (23, Bit(78, 6)), // settings preservation
+    (24, Bit::AUTOSENSE),
+];
+const SATA_SETTINGS: &Repeats = &[(4, Bit(79, 2)), (5, Bit::DIPM_ON), (8, Bit(79, 6))];
+
+impl Drive {
+    pub(super) fn identify_data_page(&self, number: u16) -> Page {
+        let id = &self.identity;
+        let word = |index| u64::from(id.word(index));
+        let repeat = |table: &Repeats| -> u64 {
+            table.iter().map(|&(bit, source)| u64::from(id.has(source)) << bit).sum()
+        };
+        let mut page = Page::ZERO;
+        let qwords: &[(usize, u64)] = match number {
+            0 => {
+                page.put_bytes(0, &[1, 0, 0, 0, 0, 0, 0, 0, LISTED.len() as u8]);
+                page.put_bytes(9, &LISTED);
+                return page;
+            }
+            1 => return self.identify_page(),
+            2 => {
+                let sizes = bits(&[(62, id.has(Bit(106, 13))), (61, id.has(Bit(106, 12)))]);
+                &[
+                    (8, self.sectors()),
+                    (16, sizes | (word(106) & 0xf) << 16),
+                    (24, id.sector_size() / 2),
+                ]
+            }
+            3 => {
+                let fault_sense = id.has(Bit::SENSE) && !self.config.no_fault_sense;
+                // The second is for the internal status logs.
+                let more = bits(&[(45, fault_sense), (43, id.has(Bit::GPL))]);
+                let wwn = (108..112).fold(0, |wwn, index| wwn << 16 | word(index));
+                page.put(56, 8, wwn);
+                &[
+                    (8, repeat(CAPABILITIES) | more),
+                    (24, word(217)),
+                    (32, word(168)),
+                    (64, 0),
+                    (72, id.has(Bit::TRIM).into()),
+                    (144, repeat(SCT_CAPABILITIES)),
+                ]
+            }
+            4 => &[(8, repeat(SETTINGS))],
+            5 => {
+                let identify = id.page();
+                for (at, field) in [(8, SERIAL), (32, FIRMWARE), (48, MODEL)] {
+                    page.put_bytes(at, &identify.0[field.start * 2..field.end * 2]);
+                }
+                &[]
+            }
+            6 => &[(16, repeat(SECURITY))],
+            8 => &[(8, repeat(SATA_CAPABILITIES)), (16, repeat(SATA_SETTINGS) | word(77) >> 1 & 7)],
+            _ => return page,
+        };
+        page.put(0, 8, VALID | u64::from(number) << 16 | 1);
+        qwords.iter().for_each(|&(at, value)| page.put(at, 8, VALID | value));
+        page
+    }
+}

@@ -1,0 +1,140 @@
+//! Write Same, which fills the medium as the clock goes.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use uahci_hal::Timestamp;
+
+use super::{Answer, Code, Latest, Pending};
+use crate::drive::Drive;
+use crate::drive::config::{FlawKind, Pace};
+use crate::drive::medium::{Content, Pattern};
+use crate::drive::page::{PAGE_SIZE, Page};
+use crate::drive::reply::{Exit, Reply, Step};
+use crate::drive::self_test::Verdict;
+
+const QUICK: Pace = Pace::WholeDrive(Duration::from_secs(2));
+/// A run that is found going should still be going when the host looks.
+const LEISURELY: Pace = Pace::WholeDrive(Duration::from_secs(3600));
+
+/// What a key sector asked for.
+#[derive(Clone, Debug)]
+pub struct Order {
+    lbas: Range<u64>,
+    foreground: bool,
+}
+
+#[derive(Debug)]
+pub struct Fill {
+    /// The first sector that is not yet written.
+    pub next: u64,
+    order: Order,
+    content: Content,
+    /// The end of the range, or the unwritable sector before it.
+    stop: u64,
+    started: Timestamp,
+    ends: Timestamp,
+}
+
+impl Drive {
+    pub(super) fn write_same(&self, key: &Page) -> Result<Answer, Code> {
+        let (function, start, end) = (key.word(1), key.get(4, 8), self.sectors());
+        if !matches!(function, 0x0001 | 0x0002 | 0x0101 | 0x0102) {
+            return Err(Code::BAD_FUNCTION);
+        }
+        let stop = match key.get(12, 8) {
+            0 => end,
+            count => start.saturating_add(count),
+        };
+        if start >= end || stop > end {
+            return Err(Code::OUT_OF_RANGE);
+        }
+        let order = Order { lbas: start..stop, foreground: function & 0x100 != 0 };
+        Ok(match function & 0xff {
+            1 => Answer::Fill(order, (key.get(20, 4) as u32).to_le_bytes()),
+            _ => Answer::Transfer(Pending::Sector(order), self.blocks_per_sector()),
+        })
+    }
+
+    pub(super) fn blocks_per_sector(&self) -> u16 {
+        (self.sector_size() / PAGE_SIZE as u32) as u16
+    }
+
+    pub(super) fn start_fill(&mut self, order: Order, bytes: &[u8]) -> Step {
+        let foreground = order.foreground;
+        let ends = self.begin(order, Pattern::content(bytes, 0)?, QUICK);
+        if foreground { Err(Exit::BusyUntil(ends)) } else { Ok(Reply::DONE) }
+    }
+
+    /// Starts a run as though an earlier host had.
+    pub(in crate::drive) fn start_found_fill(&mut self) {
+        self.sct.latest = Some(Latest { code: Code::RUNNING, action: 2, function: 1 });
+        self.begin(Order { lbas: 0..self.sectors(), foreground: false }, None, LEISURELY);
+    }
+
+    fn begin(&mut self, order: Order, content: Content, usual_pace: Pace) -> Timestamp {
+        self.stop_self_test(Verdict::Aborted);
+        self.wake();
+        self.sct.segment_initialized = false;
+        self.sct.set_code(Code::RUNNING);
+        let Range { start, end } = order.lbas;
+        let stop = self.flaws.first(&order.lbas, |kind| kind == FlawKind::Dead).unwrap_or(end);
+        let sectors = u128::from(stop - start);
+        let nanos = match self.config.fill_pace.unwrap_or(usual_pace) {
+            Pace::WholeDrive(time) => time.as_nanos() * sectors / u128::from(self.sectors().max(1)),
+            Pace::BytesPerSecond(rate) => {
+                sectors * u128::from(self.sector_size()) * 1_000_000_000 / u128::from(rate)
+            }
+        };
+        let started = self.spinning_at.max(self.now);
+        let ends = started + Duration::from_nanos(u64::try_from(nanos).unwrap_or(u64::MAX));
+        self.sct.fill = Some(Fill { next: start, order, content, stop, started, ends });
+        ends
+    }
+
+    pub(in crate::drive) fn advance_fill(&mut self) {
+        let Some(fill) = &mut self.sct.fill else { return };
+        let (Range { start, end }, is_over) = (fill.order.lbas.clone(), self.now >= fill.ends);
+        let reached = if is_over {
+            fill.stop
+        } else {
+            let done = u128::from(fill.stop - start) * self.now.since(fill.started).as_nanos();
+            start + (done / fill.ends.since(fill.started).as_nanos().max(1)) as u64
+        };
+        let (written, foreground) = (fill.next..reached, fill.order.foreground);
+        fill.next = reached;
+        self.trouble = self.medium.fill(written.clone(), fill.content.clone()).err();
+        self.reallocate_pending(&written);
+        self.health.writes.sectors += written.end - written.start;
+        if !is_over && self.trouble.is_none() {
+            return;
+        }
+        let code = match (reached == end && self.trouble.is_none(), foreground) {
+            (true, _) => Code::SUCCESS,
+            (false, false) => Code::BACKGROUND_ERROR,
+            (false, true) => self.foreground_error(),
+        };
+        self.sct.segment_initialized = code == Code::SUCCESS && (start, end) == (0, self.sectors());
+        self.sct.set_code(code);
+        self.sct.fill = None;
+    }
+
+    /// Ends a run for a command or a reset, leaving no sign of that but the status code.
+    pub(in crate::drive) fn interrupt_fill(&mut self) {
+        if self.sct.fill.take().is_some() {
+            self.sct.set_code(Code::INTERRUPTED);
+        }
+    }
+
+    pub(in crate::drive) fn fill_position(&self) -> Option<u64> {
+        self.sct.fill.as_ref().map(|fill| fill.next)
+    }
+
+    fn foreground_error(&self) -> Code {
+        match self.config.fill_error {
+            Some(code) => Code(code),
+            None if self.identity.is_solid_state() => Code::FOREGROUND_ERROR,
+            None => Code::WD_FOREGROUND_ERROR,
+        }
+    }
+}
