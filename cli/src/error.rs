@@ -76,6 +76,11 @@ impl Error {
         Self::new(Exit::Interrupted, message)
     }
 
+    /// An error that has been printed already, and only has to end the command.
+    pub fn reported(exit: Exit) -> Self {
+        Self::new(exit, "")
+    }
+
     /// Adds what to do next.
     pub fn hint(self, hint: impl Display) -> Self {
         Self { hint: Some(hint.to_string()), ..self }
@@ -92,7 +97,9 @@ impl Error {
 
     /// Prints the error on standard error.
     pub fn report(&self) -> Exit {
-        output::stderr_line(format_args!("{} {}", style::bad("error:"), self.message));
+        if !self.message.is_empty() {
+            output::stderr_line(format_args!("{} {}", style::bad("error:"), self.message));
+        }
         if let Some(hint) = &self.hint {
             output::stderr_line(format_args!("{} {hint}", style::heading("hint:")));
         }

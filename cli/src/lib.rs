@@ -15,6 +15,7 @@ mod pages;
 mod parse;
 mod progress;
 mod result;
+mod session;
 mod stop;
 mod style;
 mod table;

@@ -1,0 +1,62 @@
+//! The options of every command that opens a drive.
+
+use std::time::Duration;
+
+use uahci::{Options, Recovery, Timeouts};
+
+use crate::parse::{self, Parsed};
+
+const HEADING: &str = "Drive options";
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Connect {
+    /// How long an ordinary command or a flush may take [default: 30s, and 60s for a flush]
+    #[arg(help_heading = HEADING, long, value_name = "TIME", value_parser = timeout)]
+    timeout: Option<Duration>,
+
+    /// The strongest step that may be taken to bring back a port that has stopped
+    #[arg(help_heading = HEADING, long, value_name = "STEP", value_enum, default_value_t = Step::LinkReset)]
+    recovery: Step,
+
+    /// End a background SCT Write Same, if one is running, rather than stop
+    #[arg(help_heading = HEADING, long)]
+    pub interrupt: bool,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum Step {
+    /// Stop and start the port's command engine
+    Restart,
+    /// Make the controller forget that the drive is busy (CLO)
+    Override,
+    /// Reset the link and the drive (COMRESET)
+    LinkReset,
+    /// Reset the controller, unless another of its ports is open
+    ControllerReset,
+    /// Reset the controller even then, which fails the other ports' commands
+    SharedControllerReset,
+}
+
+impl Connect {
+    pub(super) fn options(&self) -> Options {
+        let mut timeouts = Timeouts::default();
+        if let Some(timeout) = self.timeout {
+            (timeouts.command, timeouts.flush) = (timeout, timeout);
+        }
+        Options::new().timeouts(timeouts).recovery(match self.recovery {
+            Step::Restart => Recovery::Restart,
+            Step::Override => Recovery::Override,
+            Step::LinkReset => Recovery::LinkReset,
+            Step::ControllerReset => Recovery::ControllerReset,
+            Step::SharedControllerReset => Recovery::SharedControllerReset,
+        })
+    }
+}
+
+fn timeout(text: &str) -> Parsed<Duration> {
+    match parse::duration(text)? {
+        Duration::ZERO => Err("no command ends in no time; write it like 500ms or 30s".into()),
+        time => Ok(time),
+    }
+}

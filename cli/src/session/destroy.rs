@@ -1,0 +1,85 @@
+//! `--destroy`: leave to change the data of the drives that it names, and of no other.
+
+use uahci::Access;
+
+use super::Disk;
+use crate::error::{Error, Result};
+use crate::output;
+
+const ALL: &str = "all";
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Destroy {
+    /// Allow the data on the drive with this serial number to be destroyed. Repeat it for each
+    /// drive, or say `all` for every target
+    #[arg(long = "destroy", value_name = "SERIAL|all", value_parser = serial)]
+    serials: Vec<String>,
+}
+
+impl Destroy {
+    /// Whether the option was left out.
+    pub fn is_empty(&self) -> bool {
+        self.serials.is_empty()
+    }
+
+    pub(super) fn is_all(&self) -> bool {
+        self.serials.iter().any(|serial| serial.eq_ignore_ascii_case(ALL))
+    }
+
+    /// Makes every drive writable, or none if one is not named. `what` needs it.
+    pub fn require(&self, disks: &mut [&mut Disk], what: &str) -> Result<()> {
+        let refused: Vec<_> = disks.iter().filter(|disk| !self.covers(disk)).collect();
+        if refused.is_empty() {
+            self.permit(disks);
+            return Ok(());
+        }
+        let mut message = format!("{what} can destroy data, and --destroy does not name");
+        let mut options = Vec::new();
+        for disk in refused {
+            message += &format!("\n  {}", disk.label);
+            if let Some(identity) = disk.drive.identity() {
+                message += &format!(": {}, serial number {}", identity.model(), identity.serial());
+                options.extend(serial_of(disk).map(|it| format!("--destroy {}", quoted(it))));
+            }
+        }
+        let by_serial = if options.is_empty() { String::new() } else { options.join(" ") + " or " };
+        Err(Error::usage(message)
+            .hint(format!("nothing was changed; to go ahead, add {by_serial}--destroy all")))
+    }
+
+    /// Makes the named drives writable.
+    pub(super) fn permit(&self, disks: &mut [&mut Disk]) {
+        for disk in disks.iter_mut().filter(|disk| self.covers(disk)) {
+            disk.drive.queue_mut().set_access(Access::ReadWrite);
+        }
+        for serial in self.serials.iter().filter(|_| !self.is_all()) {
+            if !disks.iter().any(|disk| serial_of(disk) == Some(serial)) {
+                output::warn(format_args!("--destroy {serial} names none of these drives"));
+            }
+        }
+    }
+
+    fn covers(&self, disk: &Disk) -> bool {
+        self.is_all() || self.serials.iter().any(|serial| serial_of(disk) == Some(serial))
+    }
+}
+
+fn serial_of(disk: &Disk) -> Option<&str> {
+    Some(disk.drive.identity()?.serial()).filter(|serial| !serial.is_empty())
+}
+
+/// A hint gets pasted into a shell, and the serial number in it came from the drive.
+fn quoted(word: &str) -> String {
+    if word.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c)) {
+        word.into()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
+}
+
+fn serial(text: &str) -> std::result::Result<String, &'static str> {
+    Some(text.trim().to_owned())
+        .filter(|serial| !serial.is_empty())
+        .ok_or("give a serial number, as `uahci report` shows it, or `all`")
+}

@@ -1,0 +1,133 @@
+//! The open drives of a run, from their work to their orderly close.
+
+use uahci::AsyncDrive;
+use uahci::ata::sct;
+use uahci_sim::Simulator;
+
+use super::trace::Trace;
+use super::{Executor, Label};
+use crate::error::{Error, Exit, Result};
+use crate::stop;
+
+/// An open drive.
+#[derive(Debug)]
+pub struct Disk {
+    pub label: Label,
+    pub drive: AsyncDrive,
+    /// What the guard read, if it ran and the drive has SCT.
+    pub sct_status: Option<sct::Status>,
+}
+
+impl Disk {
+    /// Closes the drive, which flushes what was written.
+    pub fn close(self) -> Exit {
+        self.label.close(self.drive.into_queue())
+    }
+
+    /// Reports the result of the drive's work, and closes it without holding up other drives.
+    pub async fn conclude(mut self, result: Result<Exit>) -> Exit {
+        let mut exit = result.unwrap_or_else(|error| self.label.report(error));
+        let queue = self.drive.queue();
+        if queue.has_unflushed_writes()
+            && queue.offline().is_none()
+            && let Err(error) = self.drive.flush().await
+        {
+            exit = exit.max(self.label.report(error.into()));
+        }
+        exit.max(self.close())
+    }
+}
+
+/// The drives of a run. Every way of consuming this gives the worst exit status that was met.
+#[derive(Debug, Default)]
+#[must_use]
+pub struct Disks {
+    pub(super) open: Vec<Disk>,
+    /// The drives, or whole controllers, that were wanted and cannot be worked on.
+    pub(super) missing: Vec<(Label, Error)>,
+    pub(super) executor: Executor,
+    pub(super) simulators: Vec<(Label, Simulator)>,
+    pub(super) trace: Option<Trace>,
+}
+
+impl Disks {
+    pub fn len(&self) -> usize {
+        self.open.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Disk> {
+        self.open.iter()
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Disk> {
+        self.open.iter_mut()
+    }
+
+    pub fn executor(&self) -> Executor {
+        self.executor.clone()
+    }
+
+    pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
+        self.executor.block_on(future)
+    }
+
+    /// Works on one drive after another. After Ctrl-C no further one is begun.
+    pub fn each(mut self, mut work: impl AsyncFnMut(&mut Disk) -> Result<Exit>) -> Exit {
+        let mut exit = Exit::Fine;
+        for mut disk in self.take() {
+            exit = exit.max(self.block_on(async {
+                let result = if stop::requested() {
+                    stop::check().map(|()| Exit::Fine)
+                } else {
+                    work(&mut disk).await
+                };
+                disk.conclude(result).await
+            }));
+        }
+        self.finish(exit)
+    }
+
+    /// Works on all drives side by side, on this thread.
+    pub fn all_at_once(self, work: impl AsyncFn(&mut Disk) -> Result<Exit>) -> Exit {
+        self.all_at_once_owned(async |mut disk| {
+            let result = work(&mut disk).await;
+            (disk, result)
+        })
+    }
+
+    /// The same, for work that has to own the drive.
+    pub fn all_at_once_owned(mut self, work: impl AsyncFn(Disk) -> (Disk, Result<Exit>)) -> Exit {
+        let tasks = self.take().into_iter().map(async |disk| {
+            let (disk, result) = work(disk).await;
+            disk.conclude(result).await
+        });
+        let exit = self.executor.join(tasks).into_iter().max().unwrap_or_default();
+        self.finish(exit)
+    }
+
+    /// Hands the drives over. Close them, then call [`finish`](Self::finish).
+    pub fn take(&mut self) -> Vec<Disk> {
+        std::mem::take(&mut self.open)
+    }
+
+    /// The drives that were wanted and left out, with the reason. They have been reported.
+    pub fn missing(&self) -> &[(Label, Error)] {
+        &self.missing
+    }
+
+    /// Closes what is still open, and reports whatever else went wrong in the run.
+    pub fn finish(mut self, exit: Exit) -> Exit {
+        let mut exits: Vec<_> = self.take().into_iter().map(Disk::close).collect();
+        exits.extend(self.missing.iter().map(|(_, error)| error.exit()));
+        exits.extend(self.trace.and_then(|trace| trace.finish().err()).map(|error| error.report()));
+        for (label, simulator) in &self.simulators {
+            exits.extend(simulator.violations().into_iter().map(|violation| {
+                Error::failed(format!("a rule of AHCI or ATA was broken: {violation}"))
+                    .hint("unless `raw` or `exec` asked for just that, it is a bug in uahci")
+                    .about(label)
+                    .report()
+            }));
+        }
+        exits.into_iter().fold(exit, Exit::max)
+    }
+}

@@ -1,0 +1,103 @@
+//! How output names a drive. Whatever comes from a simulated one says so.
+
+use std::fmt::{self, Display};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+
+use serde_json::{Value, json};
+use uahci::{Event, Queue};
+
+use crate::error::{Error, Exit};
+use crate::output::{self, outln};
+use crate::style;
+
+/// A failing cable can raise thousands of events, which would bury the result.
+const MOST_EVENTS: u32 = 20;
+
+/// Whether some drive's text is out already, so that the next needs a blank line.
+static ANY_TEXT: AtomicBool = AtomicBool::new(false);
+
+/// A drive's name in this run. Clones are the same label.
+#[derive(Clone, Debug)]
+pub struct Label(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    name: String,
+    simulated: bool,
+    json: bool,
+    printed: AtomicBool,
+    events: AtomicU32,
+}
+
+impl Label {
+    pub(super) fn new(name: &str, simulated: bool, json: bool) -> Self {
+        let name = style::printable(name);
+        Self(Arc::new(Shared { name, simulated, json, printed: false.into(), events: 0.into() }))
+    }
+
+    /// `0000:03:00.0/2` or `sim:hdd/2`.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.0.simulated
+    }
+
+    /// Puts `target` and `simulated` at the start of an object.
+    pub fn json(&self, body: Value) -> Value {
+        let mut object = json!({"target": self.name(), "simulated": self.is_simulated()});
+        if let (Value::Object(object), Value::Object(body)) = (&mut object, body) {
+            object.extend(body);
+        }
+        object
+    }
+
+    /// Prints the drive's result: a line of JSON, or text under a heading.
+    pub fn print<T: Display>(&self, json: impl FnOnce() -> Value, text: impl FnOnce() -> T) {
+        self.0.printed.store(true, Relaxed);
+        if self.0.json {
+            return output::json(&self.json(json()));
+        }
+        let gap = if ANY_TEXT.swap(true, Relaxed) { "\n" } else { "" };
+        outln!("{gap}{}\n{}", style::heading(self), text().to_string().trim_end());
+    }
+
+    pub fn warn(&self, message: impl Display) {
+        output::warn(format_args!("{self}: {message}"));
+    }
+
+    /// Prints an error about the drive. With `--json`, a drive that has no line yet gets one.
+    pub fn report(&self, error: Error) -> Exit {
+        if self.0.json && !self.0.printed.swap(true, Relaxed) {
+            let failure = json!({"message": error.to_string(), "exit_status": error.exit().code()});
+            output::json(&self.json(json!({"failure": failure})));
+        }
+        error.about(self).report()
+    }
+
+    /// Closes the drive's queue, which flushes what was written.
+    pub fn close(&self, queue: Queue) -> Exit {
+        queue.close().map_or_else(|e| Error::from(e).about(self).report(), |()| Exit::Fine)
+    }
+
+    pub(super) fn show_event(&self, event: &Event) {
+        let is_grave =
+            matches!(event, Event::Offline(_) | Event::DriveChanged | Event::WritesInDoubt);
+        if is_grave {
+            self.warn(event);
+        } else if !event.is_routine() && self.0.events.load(Relaxed) <= MOST_EVENTS {
+            match self.0.events.fetch_add(1, Relaxed) {
+                MOST_EVENTS => self.warn("more such warnings are left out"),
+                _ => self.warn(event),
+            }
+        }
+    }
+}
+
+impl Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.name(), if self.is_simulated() { " (simulated)" } else { "" })
+    }
+}

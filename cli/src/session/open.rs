@@ -1,0 +1,114 @@
+//! Opening controllers and ports, which sends no command.
+
+use uahci::{AsyncDrive, Controller, Options, PortNumber};
+use uahci_sim::Clock;
+
+use super::target::{Source, Wanted};
+use super::{Disk, Disks, Label, Session, executor};
+use crate::error::{Error, Result};
+
+/// A port to open.
+pub(super) struct Place {
+    controller: Controller,
+    port: PortNumber,
+    label: Label,
+    /// Whether it is a mistake if no ATA drive is there.
+    named: bool,
+}
+
+impl Session<'_> {
+    /// Opens a controller, and finds the ports that are wanted of it.
+    pub(super) fn find_places(&self, wanted: &Wanted, disks: &mut Disks) -> Result<Vec<Place>> {
+        let simulated = matches!(wanted.source, Source::Sim(_));
+        let label = |name: &str| Label::new(name, simulated, self.global.json);
+        let own_label = label(&wanted.name);
+        let controller = match &wanted.source {
+            Source::Pci(address) => {
+                disks.executor.add_clock(&Clock::real());
+                Controller::open(*address)
+            }
+            Source::Sim(spec) => {
+                // A file that is wrong is a mistake in the command line, so nothing is begun.
+                let simulator = spec.build().map_err(|e| Error::usage(e).about(&own_label))?;
+                disks.executor.add_clock(simulator.clock());
+                disks.simulators.push((own_label.clone(), simulator.clone()));
+                Controller::new(simulator)
+            }
+        };
+        let found = controller.map_err(Error::from).and_then(|controller| {
+            controller.notes().iter().for_each(|note| own_label.warn(note));
+            Ok((ports(&controller, wanted)?, controller))
+        });
+        let (ports, controller) = match found {
+            Ok(found) => found,
+            Err(error) => {
+                disks.missing.push((own_label, error));
+                return Ok(Vec::new());
+            }
+        };
+        let needs_no_number = simulated && controller.ports().len() == 1;
+        let place = |&port: &PortNumber| Place {
+            controller: controller.clone(),
+            port,
+            label: match needs_no_number {
+                true => own_label.clone(),
+                false => label(&format!("{}/{port}", wanted.name)),
+            },
+            named: ports.len() == 1 || wanted.ports.contains(&port),
+        };
+        Ok(ports.iter().map(place).collect())
+    }
+
+    pub(super) fn open_places(&self, places: Vec<Place>, disks: &mut Disks) {
+        let several = places.len() > 1;
+        let mut passed_over = Vec::new();
+        for Place { controller, port, label, named } in places {
+            match controller.queue_with(port, &self.observed(&label, several, disks)) {
+                Ok(queue) => {
+                    let mut drive = AsyncDrive::new(queue);
+                    self.sct_route.inspect(|&route| drive.set_sct_route(route));
+                    disks.open.push(Disk { label, drive, sct_status: None });
+                }
+                Err(error @ uahci::Error::UnsupportedDevice { .. }) if !named => {
+                    passed_over.push((label, Error::from(error)));
+                }
+                Err(error) => disks.missing.push((label, error.into())),
+            }
+        }
+        if disks.open.is_empty() {
+            disks.missing.append(&mut passed_over);
+        }
+        for (label, error) in passed_over {
+            label.warn(format_args!("left out: {error}"));
+        }
+    }
+
+    fn observed(&self, label: &Label, several: bool, disks: &Disks) -> Options {
+        let for_events = label.clone();
+        let mut options = self.options.clone().on_event(move |event| for_events.show_event(event));
+        if !self.polled_directly {
+            options = options.on_command(|_| executor::note_activity());
+        }
+        if let Some(trace) = disks.trace.clone() {
+            let target = several.then(|| label.clone());
+            options = options.on_command(move |record| trace.record(record, target.as_ref()));
+        }
+        match &self.per_drive {
+            Some(adjust) => adjust(label, options),
+            None => options,
+        }
+    }
+}
+
+fn ports(controller: &Controller, wanted: &Wanted) -> Result<Vec<PortNumber>> {
+    let mut ports = wanted.ports.clone();
+    if wanted.whole {
+        let occupied = controller.occupied_ports()?;
+        ports.extend(occupied.into_iter().filter(|port| !wanted.ports.contains(port)));
+    }
+    if ports.is_empty() {
+        return Err(Error::unreachable("every port is empty")
+            .hint("check the drives' cables and power, and that this is the right controller"));
+    }
+    Ok(ports)
+}

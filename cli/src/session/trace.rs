@@ -1,0 +1,101 @@
+//! `--trace`: a line of JSON for each ATA command.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use serde::Serialize;
+use uahci::Record;
+
+use super::Label;
+use crate::error::{Context, Result};
+
+/// The trace file. Clones write to the same one.
+#[derive(Clone, Debug)]
+pub(super) struct Trace(Arc<Mutex<Sink>>);
+
+#[derive(Debug)]
+struct Sink {
+    path: PathBuf,
+    /// The first error takes the file's place.
+    file: io::Result<BufWriter<File>>,
+    buffered: bool,
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    command: u8,
+    feature: u16,
+    count: u16,
+    lba: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    status: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<u8>,
+    latency_ns: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    failure: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    target: Option<&'a str>,
+}
+
+impl Trace {
+    /// Unless it is `buffered`, each line is in the file as soon as its command has ended.
+    pub fn create(path: &Path, buffered: bool) -> Result<Self> {
+        let file = File::create(path)
+            .or_usage(format_args!("cannot create the trace {}", path.display()))?;
+        let sink = Sink { path: path.into(), file: Ok(BufWriter::new(file)), buffered };
+        Ok(Self(Arc::new(Mutex::new(sink))))
+    }
+
+    /// `target` tells the drives apart where there are several.
+    pub fn record(&self, record: &Record, target: Option<&Label>) {
+        let (command, output) = (&record.command, record.output());
+        let failure = record.result.err().map(|error| error.failure());
+        let line = Line {
+            command: command.opcode().0,
+            feature: command.feature(),
+            count: command.count(),
+            lba: command.lba().get(),
+            status: output.map(|output| output.status().0),
+            error: output.map(|output| output.error().0),
+            latency_ns: nanos(record.latency),
+            failure: failure.filter(|it| *it != uahci::Failure::Device).map(|it| it.to_string()),
+            target: target.map(Label::name),
+        };
+        let mut sink = self.lock();
+        let buffered = sink.buffered;
+        sink.attempt(|file| {
+            serde_json::to_writer(&mut *file, &line)?;
+            file.write_all(b"\n")?;
+            if buffered { Ok(()) } else { file.flush() }
+        });
+    }
+
+    /// Fails if a line was lost.
+    pub fn finish(&self) -> Result<()> {
+        let mut sink = self.lock();
+        sink.attempt(Write::flush);
+        let what = format!("the trace {} is incomplete", sink.path.display());
+        sink.file.as_ref().map(drop).or_failed(what)
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Sink> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Sink {
+    fn attempt(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) {
+        if let Ok(Err(error)) = self.file.as_mut().map(write) {
+            self.file = Err(error);
+        }
+    }
+}
+
+/// A time as the formats give it.
+pub fn nanos(time: Duration) -> u64 {
+    time.as_nanos().try_into().unwrap_or(u64::MAX)
+}
