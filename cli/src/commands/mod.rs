@@ -82,7 +82,7 @@ commands! {
 
     // Bench => bench,
 
-    // Exec => exec,
+    Exec => exec,
 
     // Qualify => qualify,
 

@@ -13,7 +13,7 @@ const HEADING: &str = "Drive options";
 pub struct Connect {
     /// How long an ordinary command or a flush may take [default: 30s, and 60s for a flush]
     #[arg(help_heading = HEADING, long, value_name = "TIME", value_parser = timeout)]
-    timeout: Option<Duration>,
+    pub timeout: Option<Duration>,
 
     /// The strongest step that may be taken to bring back a port that has stopped
     #[arg(help_heading = HEADING, long, value_name = "STEP", value_enum, default_value_t = Step::LinkReset)]

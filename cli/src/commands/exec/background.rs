@@ -1,0 +1,160 @@
+//! A background SCT Write Same that a tool has started, which any other command would end.
+
+use std::time::Duration;
+
+use uahci::ata::sct::Status;
+use uahci::ata::{Command, Effect, Identify, LogAddress, Opcode, PAGE_SIZE, SctCode};
+use uahci::{Drive, Route};
+
+use crate::error::{Error, Result};
+use crate::output;
+use crate::progress::{self, Progress};
+use crate::session::Label;
+
+const WRITE_SAME: u16 = 2;
+/// The bit of its function code that makes a Write Same run in the foreground.
+const FOREGROUND: u64 = 0x0100;
+const LOOK_EVERY: Duration = Duration::from_millis(250);
+
+/// The first sector of an SCT command, as a tool wrote it.
+#[derive(Clone, Copy)]
+pub struct Key<'a>(&'a [u8]);
+
+impl<'a> Key<'a> {
+    /// The key of a command that may go on in the background, as a vendor's is taken to.
+    pub fn of_background(command: &Command, payload: &'a [u8]) -> Option<Self> {
+        let key = Self::of(command, payload)?;
+        let is_foreground = key.is_write_same() && key.field(2, 2) & FOREGROUND != 0;
+        (!is_foreground && command.effect(payload) != Effect::Harmless).then_some(key)
+    }
+
+    pub fn of(command: &Command, payload: &'a [u8]) -> Option<Self> {
+        writes_log(command, LogAddress::SCT_COMMAND).then_some(Self(payload))
+    }
+
+    pub fn name(self) -> String {
+        match self.is_write_same() {
+            true => "SCT Write Same".into(),
+            false => format!("SCT action {:04X}h", self.field(0, 2)),
+        }
+    }
+
+    fn is_write_same(self) -> bool {
+        self.field(0, 2) == u64::from(WRITE_SAME)
+    }
+
+    fn field(self, at: usize, len: usize) -> u64 {
+        self.0.iter().skip(at).take(len).rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+    }
+}
+
+/// An SCT command that may be running.
+#[derive(Clone, Copy, Debug)]
+pub struct Run {
+    start: u64,
+    end: u64,
+    sector_size: u64,
+    /// The bytes of the pattern that have yet to follow the key sector, through log E1h.
+    owed: u64,
+}
+
+impl Run {
+    pub fn new(key: Key<'_>, drive: Option<&Identify>) -> Self {
+        let sector_size = drive.map_or(PAGE_SIZE as u64, |it| it.logical_sector_size().into());
+        let sectors = drive.map_or(0, Identify::sectors);
+        if !key.is_write_same() {
+            return Self { start: 0, end: sectors, sector_size, owed: 0 };
+        }
+        let (start, count) = (key.field(4, 8), key.field(12, 8));
+        let end = if count == 0 { sectors } else { start.saturating_add(count) };
+        let pattern_sectors = match key.field(2, 2) {
+            2 => 1,
+            3 => key.field(24, 8),
+            _ => 0,
+        };
+        Self { start, end, sector_size, owed: pattern_sectors.saturating_mul(sector_size) }
+    }
+
+    /// Whether a command is sure to leave the run alone. It is then taken to be sent.
+    pub fn admits(&mut self, command: &Command, bytes: u32) -> bool {
+        let is_pattern = self.owed > 0 && writes_log(command, LogAddress::SCT_DATA);
+        if is_pattern {
+            self.owed = self.owed.saturating_sub(bytes.into());
+        }
+        is_pattern || command.is_sct_status_read()
+    }
+
+    /// Stays with the run until it ends, since closing the controller may reset it.
+    pub fn see_out(
+        self,
+        drive: &mut Drive,
+        label: &Label,
+        gives_up: impl Fn() -> bool,
+    ) -> Result<()> {
+        let Some(mut status) = status(drive)? else { return Ok(()) };
+        if !status.in_progress() {
+            return verdict(&status);
+        }
+        output::note(format_args!("{label}: staying with the background SCT Write Same"));
+        let mut bar = Progress::new(label);
+        let (first, began) = (status.lba_field(), drive.queue().now());
+        let (mut reached, mut moved) = (first, began);
+        while let Some(lba) = status.current_lba() {
+            let now = drive.queue().now();
+            if lba != reached {
+                (reached, moved) = (lba, now);
+            }
+            if gives_up() {
+                return Err(Error::interrupted(format!("left the Write Same at LBA {lba}"))
+                    .hint("closing the controller may end it; `uahci sct status` will tell"));
+            } else if now.since(moved) > drive.queue().timeouts().long {
+                return Err(Error::failed(format!("the Write Same is stuck at LBA {lba}")));
+            }
+            let bytes =
+                |from: u64, to: u64| to.saturating_sub(from).saturating_mul(self.sector_size);
+            bar.update(bytes(self.start, lba), bytes(self.start, self.end), || {
+                progress::rate_and_time_left(
+                    bytes(first, lba),
+                    bytes(lba, self.end),
+                    now.since(began),
+                )
+            });
+            drive.pause(LOOK_EVERY);
+            status = drive.sct_status()?;
+        }
+        drop(bar);
+        verdict(&status).map_err(|error| error.about(format_args!("after LBA {reached}")))?;
+        output::note(format_args!("{label}: the Write Same is complete"));
+        Ok(())
+    }
+}
+
+/// SCT Status, or `None` from a drive that will not give it and therefore runs nothing.
+pub fn status(drive: &mut Drive) -> uahci::Result<Option<Status>> {
+    match drive.sct_status() {
+        Ok(status) => Ok(Some(status)),
+        Err(uahci::Error::Unsupported(_)) => Ok(None),
+        Err(uahci::Error::Command(error)) if error.is_abort() => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// How a run that is over has ended.
+pub fn verdict(status: &Status) -> Result<()> {
+    match status.extended_status() {
+        _ if status.action_code() == 0 => {
+            Err(Error::failed("the drive has forgotten the Write Same; it may have been reset"))
+        }
+        SctCode::SUCCESS => Ok(()),
+        code => Err(Error::failed(format!("the background SCT Write Same ended with code {code}"))),
+    }
+}
+
+/// The route that a key sector takes, which is known to work once the drive has accepted that.
+pub fn route_of(command: &Command) -> Route {
+    if command.opcode() == Opcode::SMART { Route::Smart } else { Route::Gpl }
+}
+
+fn writes_log(command: &Command, log: LogAddress) -> bool {
+    command.protocol().is_out() && command.log_address() == Some(log)
+}
