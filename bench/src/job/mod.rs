@@ -1,0 +1,246 @@
+//! A workload at work on one drive.
+
+mod issue;
+mod reap;
+
+use std::fmt;
+use std::time::Duration;
+
+use uahci::{Buffer, Completion, Controller, Queue, Tag, Timestamp};
+
+use crate::io::Io;
+use crate::plan::Plan;
+use crate::results::nanos;
+use crate::schedule::Schedule;
+use crate::verify::Verifier;
+use crate::{Ending, Results, RunId, Workload, WorkloadError};
+
+/// The queue ends a wait when it has news, and keeps each command's deadline itself.
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
+
+/// What a call of [`Job::step`] came to.
+#[derive(Debug)]
+#[must_use]
+pub enum Step {
+    /// Commands completed or were sent.
+    Worked,
+    /// There is nothing to do until a command completes or, at a fixed rate, this time has passed.
+    Idle(Option<Duration>),
+    /// A command completed that the caller had put on the queue.
+    Other(Completion),
+    /// The job has ended, and none of its commands is outstanding.
+    Done,
+}
+
+/// What a job is busy with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    /// The workload's own commands.
+    Load,
+    /// Emptying the drive's cache after writes.
+    Flush,
+    /// Reading and checking what the pass wrote.
+    ReadBack,
+    /// Nothing more.
+    Done,
+}
+
+impl fmt::Display for Phase {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Load => "running",
+            Self::Flush => "flushing",
+            Self::ReadBack => "reading back",
+            Self::Done => "done",
+        })
+    }
+}
+
+/// A command, and when it started or was due. Times are nanoseconds since the first step.
+#[derive(Clone, Copy, Debug)]
+struct Timed {
+    io: Io,
+    at: u64,
+}
+
+/// A [`Workload`] on one drive.
+///
+/// The queue stays the caller's, who may put other commands on it at any time. Every step must be
+/// given the queue that the job was made for. A command that fails is recorded and the job goes
+/// on, unless the drive is past working.
+#[derive(Debug)]
+pub struct Job {
+    workload: Workload,
+    plan: Plan,
+    schedule: Schedule,
+    verifier: Verifier,
+    results: Results,
+    controller: Controller,
+    started: Option<Timestamp>,
+
+    phase: Phase,
+    /// How many commands a flush or a read-back has sent.
+    sent_in_phase: u64,
+    /// Time outside the load, by which a fixed rate's timetable has slipped.
+    paused: u64,
+    /// Set once no more load is to start.
+    ending: Option<Ending>,
+    /// Commands in a row that failed without the drive's own word.
+    unanswered: usize,
+
+    in_flight: [Option<Timed>; Tag::COUNT],
+    outstanding: usize,
+    /// The next command, where it has to wait for another or for room in the queue.
+    held: Option<Timed>,
+    /// Parts of failed reads that are still to be read.
+    probes: Vec<Io>,
+    buffers: Vec<Buffer>,
+}
+
+impl Job {
+    /// Fits a workload to a queue through which IDENTIFY has passed, and maps its buffers.
+    /// Without NCQ the job sends DMA commands, one at a time. Nothing is sent yet.
+    pub fn new(workload: &Workload, queue: &Queue) -> Result<Self, WorkloadError> {
+        let plan = Plan::new(workload, queue)?;
+        let controller = queue.controller();
+        let mut buffers = controller
+            .buffers(plan.depth, plan.bytes(plan.block) as usize)
+            .map_err(|error| WorkloadError::Memory(error.to_string()))?;
+        if workload.writes() {
+            // Some drives write zeros faster than data.
+            let mut random = fastrand::Rng::with_seed(workload.seed);
+            buffers.iter_mut().for_each(|buffer| random.fill(buffer));
+        }
+        let run = workload.run.or_else(|| workload.writes().then(RunId::new));
+        Ok(Self {
+            schedule: Schedule::new(workload, &plan),
+            verifier: Verifier::default(),
+            results: Results::new(run.filter(|_| workload.verify))?,
+            workload: workload.clone(),
+            plan,
+            controller,
+            started: None,
+            phase: Phase::Load,
+            sent_in_phase: 0,
+            paused: 0,
+            ending: None,
+            unanswered: 0,
+            in_flight: [None; Tag::COUNT],
+            outstanding: 0,
+            held: None,
+            probes: Vec::new(),
+            buffers,
+        })
+    }
+
+    /// Takes the completions that there are, and refills the queue with one doorbell.
+    /// It never blocks.
+    pub fn step(&mut self, queue: &mut Queue) -> Step {
+        if self.phase == Phase::Done {
+            return Step::Done;
+        }
+        let mut reaped_at = None;
+        for done in queue.poll() {
+            let Some(timed) = self.in_flight.get_mut(done.tag.index()).and_then(Option::take)
+            else {
+                return Step::Other(done);
+            };
+            let now = *reaped_at.get_or_insert_with(|| self.read_clock());
+            self.reap(timed, done, now);
+        }
+        if reaped_at.is_none() && self.outstanding == self.plan.depth {
+            return Step::Idle(None);
+        }
+        let now = reaped_at.unwrap_or_else(|| self.read_clock());
+        match self.refill(queue, now) {
+            Step::Idle(_) if reaped_at.is_some() => Step::Worked,
+            step => step,
+        }
+    }
+
+    /// Steps to the end, waiting as the queue's options say. Other completions are dropped.
+    pub fn run(mut self, queue: &mut Queue) -> Results {
+        loop {
+            match self.step(queue) {
+                Step::Done => return self.results,
+                Step::Idle(Some(due)) if queue.outstanding() == 0 => self.controller.sleep(due),
+                Step::Idle(due) => drop(queue.wait(due.unwrap_or(LONGEST_WAIT))),
+                Step::Worked | Step::Other(_) => {}
+            }
+        }
+    }
+
+    /// Starts nothing more but the flush. Go on stepping until [`Step::Done`].
+    pub fn stop(&mut self) {
+        if !self.is_cut_short() {
+            self.ending = Some(Ending::Stopped);
+        }
+    }
+
+    /// What the job is busy with.
+    pub fn phase(&self) -> Phase {
+        self.phase
+    }
+
+    /// How much is done, from 0 to 1: of the load or, while reading back, of that.
+    pub fn fraction(&self) -> f64 {
+        let fraction = match (self.phase, self.workload.runtime) {
+            (Phase::ReadBack, _) => self.sent_in_phase as f64 / self.schedule.cursor() as f64,
+            (_, None) => self.schedule.fraction(),
+            (_, Some(time)) => {
+                self.schedule.fraction().max(self.results.elapsed().div_duration_f64(time))
+            }
+        };
+        fraction.min(1.0)
+    }
+
+    /// The most commands that it keeps in flight, which may be fewer than the workload asks.
+    pub fn depth(&self) -> usize {
+        self.plan.depth
+    }
+
+    /// The bytes that a command moves.
+    pub fn block_size(&self) -> u64 {
+        self.plan.bytes(self.plan.block).into()
+    }
+
+    /// The results so far.
+    pub fn results(&self) -> &Results {
+        &self.results
+    }
+
+    /// The results, giving up the buffers.
+    pub fn into_results(self) -> Results {
+        self.results
+    }
+
+    fn is_cut_short(&self) -> bool {
+        matches!(self.ending, Some(Ending::Stopped | Ending::Abandoned(_)))
+    }
+
+    fn abandon(&mut self, reason: impl fmt::Display) {
+        if !matches!(self.ending, Some(Ending::Abandoned(_))) {
+            self.ending = Some(Ending::Abandoned(reason.to_string()));
+        }
+    }
+
+    /// Reads the clock, and charges the time since the last reading to the phase.
+    fn read_clock(&mut self) -> u64 {
+        let time = self.controller.now();
+        let now = nanos(time.since(*self.started.get_or_insert(time)));
+        let passed = now.saturating_sub(self.results.elapsed_nanos);
+        self.results.elapsed_nanos = now;
+        let (loading, reads) = (self.phase == Phase::Load, self.workload.share_of_reads());
+        if loading && reads > 0 || self.phase == Phase::ReadBack {
+            self.results.read.elapsed_nanos += passed;
+        }
+        if loading && reads < 100 {
+            self.results.write.elapsed_nanos += passed;
+        }
+        if !loading {
+            self.paused += passed;
+        }
+        now
+    }
+}
