@@ -9,7 +9,7 @@ use self::write_same::{Fill, Order};
 use super::Drive;
 use super::capture::Capture;
 use super::identity::Bit;
-use super::page::Page;
+use super::page::{PAGE_SIZE, Page};
 use super::reply::{Exit, Reply, Step, valid};
 use super::settings::Power;
 use super::thermometer::{Extremes, OPERATING_MAX};
@@ -57,7 +57,8 @@ enum Answer {
 #[derive(Clone, Debug)]
 enum Pending {
     History,
-    Sector(Order),
+    /// With the blocks of it that have come so far.
+    Sector(Order, Vec<u8>),
 }
 
 /// The latest SCT command.
@@ -179,15 +180,19 @@ impl Drive {
     }
 
     pub(super) fn write_sct_data(&mut self, blocks: u16, data: &mut dyn DataPort) -> Step {
-        let Some(Pending::Sector(order)) = self.sct.pending.take() else {
+        let Some(Pending::Sector(order, mut sector)) = self.sct.pending.take() else {
             return Err(self.sct.fail(Code::NOTHING_PENDING));
         };
-        if blocks > self.blocks_per_sector() {
-            return Err(self.sct.fail(Code::TOO_MANY_BLOCKS));
+        let needed = self.blocks_per_sector() - (sector.len() / PAGE_SIZE) as u16;
+        let left =
+            needed.checked_sub(blocks).ok_or_else(|| self.sct.fail(Code::TOO_MANY_BLOCKS))?;
+        for _ in 0..blocks {
+            sector.extend(Page::receive(data)?.0);
         }
-        valid(blocks == self.blocks_per_sector())?;
-        let mut sector = vec![0; self.sector_size() as usize];
-        data.receive(&mut sector)?;
+        if left > 0 {
+            self.sct.pending = Some(Pending::Sector(order, sector));
+            return Ok(Reply { lba: u64::from(left) << 8, ..Reply::DONE });
+        }
         self.start_fill(order, &sector)
     }
 

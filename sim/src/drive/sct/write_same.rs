@@ -52,7 +52,7 @@ impl Drive {
         let order = Order { lbas: start..stop, foreground: function & 0x100 != 0 };
         Ok(match function & 0xff {
             1 => Answer::Fill(order, (key.get(20, 4) as u32).to_le_bytes()),
-            _ => Answer::Transfer(Pending::Sector(order), self.blocks_per_sector()),
+            _ => Answer::Transfer(Pending::Sector(order, Vec::new()), self.blocks_per_sector()),
         })
     }
 
