@@ -10,6 +10,7 @@ mod chart;
 mod commands;
 mod error;
 mod input;
+mod out_file;
 mod output;
 mod pages;
 mod parse;

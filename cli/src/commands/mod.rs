@@ -33,7 +33,7 @@ mod exec;
 
 mod explain;
 
-// mod internal_status;
+mod internal_status;
 
 mod list;
 
@@ -47,9 +47,9 @@ mod man;
 
 // mod report;
 
-// mod sct;
+mod sct;
 
-// mod self_test;
+mod self_test;
 
 // mod sense;
 
@@ -64,15 +64,15 @@ commands! {
 
     // Report => report,
 
-    // Sct => sct,
+    Sct => sct,
 
     // Log => log,
 
-    // InternalStatus => internal_status,
+    InternalStatus => internal_status,
 
     // Sense => sense,
 
-    // SelfTest => self_test,
+    SelfTest => self_test,
 
     // Raw => raw,
 

@@ -1,0 +1,153 @@
+//! `uahci internal-status`: logs 24h and 25h, a dump of the drive's state for its maker.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::{ArgGroup, ValueHint};
+use serde_json::json;
+use uahci::Snapshot;
+use uahci::ata::log::InternalStatusHeader;
+use uahci::ata::{LogAddress, PAGE_SIZE};
+
+use crate::args::Global;
+use crate::error::{Error, Exit, Result};
+use crate::out_file::OutFile;
+use crate::pages::{self, internal_status};
+use crate::session::{Connect, Disk, Session, Target};
+use crate::units;
+
+/// How often to read saved data that the drive keeps replacing.
+const TRIES: u32 = 3;
+
+/// Save a dump of the drive's internal state (logs 24h and 25h), for its maker to read
+///
+/// Without --saved or --current this changes nothing, and shows whether saved data is waiting.
+#[derive(Debug, clap::Args)]
+#[command(group = ArgGroup::new("log"))]
+pub struct Args {
+    /// The drives; only one with --out
+    #[arg(value_name = "TARGET", required = true)]
+    targets: Vec<Target>,
+
+    /// Read what the drive saved by itself (log 25h). The drive then marks it as read
+    #[arg(long, group = "log", requires = "out")]
+    saved: bool,
+
+    /// Have the drive capture its state now, and read that (log 24h)
+    #[arg(long, group = "log")]
+    current: bool,
+
+    /// Read the data that was read before: saved data although none is waiting, or the last
+    /// capture instead of a new one
+    #[arg(long, requires = "log")]
+    again: bool,
+
+    /// Write the raw pages to FILE, header first
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, requires = "log")]
+    out: Option<PathBuf>,
+
+    #[command(flatten)]
+    connect: Connect,
+}
+
+impl Args {
+    fn snapshot(&self) -> Option<(Snapshot, LogAddress)> {
+        let saved = if self.again { Snapshot::SavedAgain } else { Snapshot::Saved };
+        let current = if self.again { Snapshot::LastCapture } else { Snapshot::NewCapture };
+        (self.saved.then_some((saved, LogAddress::SAVED_INTERNAL_STATUS)))
+            .or(self.current.then_some((current, LogAddress::CURRENT_INTERNAL_STATUS)))
+    }
+}
+
+pub fn run(args: Args, global: &Global) -> Result<Exit> {
+    let mut file = args.out.as_deref().map(OutFile::open).transpose()?;
+    let mut session = Session::new(global, &args.connect).identify();
+    if file.is_some() {
+        session = session.single("--out");
+    }
+    Ok(session.open(&args.targets)?.each(async |disk| {
+        let Some((snapshot, log)) = args.snapshot() else {
+            let section = internal_status::header(&disk.drive.internal_status_header().await?);
+            disk.label.print(|| section.json(), || section.to_string());
+            return Ok(Exit::Fine);
+        };
+        let mut bytes = Vec::new();
+        let header = read(disk, snapshot, &mut bytes).await.and_then(|header| {
+            file.take().map_or(Ok(()), |file| file.save(&bytes)).map(|()| header)
+        });
+        let header = header.map_err(|error| keep(error, log, &bytes, args.out.is_some()))?;
+        show(disk, &header, log, bytes.len(), args.out.as_deref());
+        Ok(Exit::Fine)
+    }))
+}
+
+async fn read(
+    disk: &mut Disk,
+    mut snapshot: Snapshot,
+    bytes: &mut Vec<u8>,
+) -> Result<InternalStatusHeader> {
+    let mut tries = 1;
+    loop {
+        match disk.drive.copy_internal_status(snapshot, bytes).await {
+            Err(error @ uahci::Error::SavedStatusChanged { .. }) if tries < TRIES => {
+                disk.label.warn(format_args!("{error}; reading it again"));
+                bytes.clear();
+                // The pages read since the change have cleared the flag.
+                (snapshot, tries) = (Snapshot::SavedAgain, tries + 1);
+            }
+            Err(error @ uahci::Error::NoSavedStatus) => {
+                return Err(Error::from(error).hint(
+                    "nothing was written; --again reads what was read before, and --current \
+                     captures the state now",
+                ));
+            }
+            other => return Ok(other?),
+        }
+    }
+}
+
+/// Puts what was read before a failure somewhere safe, since the drive may not give it again.
+fn keep(error: Error, log: LogAddress, bytes: &[u8], wanted: bool) -> Error {
+    if bytes.is_empty() || !wanted {
+        return error;
+    }
+    let rescue = || -> io::Result<PathBuf> {
+        let prefix = format!("uahci-log-{log}-");
+        let mut file = tempfile::Builder::new().prefix(&prefix).suffix(".bin").tempfile()?;
+        file.write_all(bytes)?;
+        Ok(file.keep()?.1)
+    };
+    let pages = units::count((bytes.len() / PAGE_SIZE) as u64, "page");
+    let place = match rescue() {
+        Ok(path) => format!("what was read ({pages}) is in {}", path.display()),
+        Err(error) => format!("what was read ({pages}) could not be kept: {error}"),
+    };
+    Error::new(error.exit(), error).hint(format!("{place}; add --again to ask the drive once more"))
+}
+
+fn show(
+    disk: &Disk,
+    header: &InternalStatusHeader,
+    log: LogAddress,
+    len: usize,
+    out: Option<&Path>,
+) {
+    let section = internal_status::header(header).warn_unless(
+        header.address() == log,
+        format_args!("the header of log {log} says that it belongs to log {}", header.address()),
+    );
+    let pages = len / PAGE_SIZE;
+    let json = || {
+        let mut json = section.json();
+        pages::merge(&mut json, json!({ "ata_internal_status": { "pages": pages } }));
+        if let Some(out) = out {
+            json["out"] = out.to_string_lossy().into();
+        }
+        json
+    };
+    let wrote = out.map(|out| {
+        let (pages, size) = (units::count(pages as u64, "page"), units::size(len as u64));
+        format!("\nWrote {pages} ({size}) to {}", out.display())
+    });
+    disk.label.print(json, || format!("{section}{}", wrote.unwrap_or_default()));
+}

@@ -1,0 +1,188 @@
+//! `uahci sct feature`: Feature Control.
+
+use clap::ArgGroup;
+use uahci::AsyncDrive;
+use uahci::ata::SctCode;
+use uahci::ata::sct::{FeatureCode, FeatureState, Persistence};
+
+use super::{Drives, rejection};
+use crate::args::Global;
+use crate::error::{Error, Exit, Result};
+use crate::pages::sct_settings::{self, feature_name};
+use crate::parse::{self, Parsed};
+use crate::session::{Destroy, Disk};
+
+const STANDARD: [FeatureCode; 3] =
+    [FeatureCode::WRITE_CACHE, FeatureCode::WRITE_REORDERING, FeatureCode::LOGGING_INTERVAL];
+
+/// Show or set the write cache, write reordering and the temperature logging interval
+///
+/// What is shown is always read back from the drive.
+#[derive(Debug, clap::Args)]
+#[command(group = ArgGroup::new("change").multiple(true))]
+pub(super) struct Args {
+    /// Force the write cache on or off, or leave it to SET FEATURES
+    #[arg(long, value_name = "STATE", ignore_case = true, group = "change")]
+    write_cache: Option<Cache>,
+
+    /// Whether cached writes may reach the medium out of order
+    #[arg(long, value_name = "STATE", ignore_case = true, group = "change")]
+    reordering: Option<Switch>,
+
+    /// Minutes between entries of the temperature history. Setting it erases the history
+    #[arg(long, value_name = "MINUTES", value_parser = minutes, group = "change")]
+    logging_interval: Option<u16>,
+
+    /// Also show the feature with this number, such as a vendor's from D000h
+    #[arg(long, value_name = "NUMBER", value_parser = parse::number::<u16>)]
+    code: Option<u16>,
+
+    /// Set the feature that --code names. One that is not standard needs --destroy
+    #[arg(long, value_name = "NUMBER", value_parser = parse::number::<u16>)]
+    #[arg(requires = "code", group = "change")]
+    state: Option<u16>,
+
+    /// Keep what is set across power cycles
+    #[arg(long, requires = "change")]
+    persistent: bool,
+
+    #[command(flatten)]
+    destroy: Destroy,
+
+    #[command(flatten)]
+    drives: Drives,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum Cache {
+    /// As SET FEATURES says
+    Ata,
+    /// On, whatever SET FEATURES says
+    On,
+    /// Off, whatever SET FEATURES says
+    Off,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+impl Args {
+    fn changes(&self) -> Vec<FeatureState> {
+        let cache = self.write_cache.map(|cache| match cache {
+            Cache::Ata => FeatureState::CacheFollowsSetFeatures,
+            Cache::On => FeatureState::CacheForcedOn,
+            Cache::Off => FeatureState::CacheForcedOff,
+        });
+        let reordering = self.reordering.map(|switch| match switch {
+            Switch::On => FeatureState::ReorderingOn,
+            Switch::Off => FeatureState::ReorderingOff,
+        });
+        let numbered = self.code.zip(self.state);
+        let numbered = numbered.map(|(code, state)| FeatureState::new(FeatureCode(code), state));
+        // The interval goes last, so that a refusal of another change does not cost the history.
+        let interval = self.logging_interval.map(FeatureState::LoggingInterval);
+        [cache, reordering, numbered, interval].into_iter().flatten().collect()
+    }
+
+    /// The feature of `--code`, unless it is shown anyway.
+    fn extra(&self) -> Option<FeatureCode> {
+        self.code.map(FeatureCode).filter(|code| !STANDARD.contains(code))
+    }
+}
+
+pub(super) fn run(args: &Args, global: &Global) -> Result<Exit> {
+    let mut session = args.drives.session(global).identify();
+    if args.extra().is_some() && args.state.is_some() {
+        session = session.destroy(&args.destroy, "setting a feature that is not standard");
+    }
+    Ok(session.open(&args.drives.targets)?.each(async |disk| change_and_show(args, disk).await))
+}
+
+async fn change_and_show(args: &Args, disk: &mut Disk) -> Result<Exit> {
+    let persistence = if args.persistent { Persistence::Persistent } else { Persistence::Volatile };
+    let changes = args.changes();
+    for (index, &state) in changes.iter().enumerate() {
+        disk.drive.set_feature(state, persistence).await.map_err(|error| {
+            let error = explain(error, state.feature());
+            if index == 0 { error } else { error.hint(already_set(&changes[..index])) }
+        })?;
+    }
+
+    let mut features = Vec::new();
+    for code in STANDARD.into_iter().chain(args.extra()) {
+        match read(&mut disk.drive, code).await {
+            Ok(feature) => features.push(feature),
+            Err(error) if is_lacking(&error) && args.code != Some(code.0) => {
+                disk.label.warn(explain(error, code));
+            }
+            Err(error) => return Err(explain(error, code)),
+        }
+    }
+    let mut section = sct_settings::settings(None, &features)
+        .ok_or_else(|| Error::failed("the drive does not support any of the standard features"))?;
+    for state in changes {
+        let name = feature_name(state.feature());
+        section = section.warn_unless(
+            features.contains(&(state, persistence)),
+            format_args!("{name}: the drive accepted `{state}`, and then reported this instead"),
+        );
+    }
+    disk.label.print(|| section.json(), || section.to_string());
+    Ok(Exit::failed_if(!section.warnings().is_empty()))
+}
+
+async fn read(
+    drive: &mut AsyncDrive,
+    code: FeatureCode,
+) -> uahci::Result<(FeatureState, Persistence)> {
+    Ok((drive.feature(code).await?, drive.feature_persistence(code).await?))
+}
+
+fn is_lacking(error: &uahci::Error) -> bool {
+    rejection(error) == Some(SctCode::BAD_FEATURE)
+}
+
+fn explain(error: uahci::Error, feature: FeatureCode) -> Error {
+    let name = feature_name(feature);
+    match rejection(&error) {
+        Some(code @ SctCode::BAD_FEATURE) => {
+            Error::failed(format!("{name}: the drive does not support it: it answered {code}"))
+        }
+        Some(_) => Error::from(error).about(name),
+        None => error.into(),
+    }
+}
+
+fn already_set(states: &[FeatureState]) -> String {
+    let names: Vec<_> = states.iter().map(|state| feature_name(state.feature())).collect();
+    format!("these were set before that, and stay set: {}", names.join(", "))
+}
+
+/// `10`, `10min` or `2h`. An `h` is hours here, and not hex.
+fn minutes(text: &str) -> Parsed<u16> {
+    let minutes = match text.trim().parse::<u64>() {
+        Ok(minutes) => Some(minutes),
+        Err(_) => {
+            let millis = parse::duration(text)?.as_millis();
+            millis.is_multiple_of(60_000).then_some((millis / 60_000) as u64)
+        }
+    };
+    (minutes.and_then(|minutes| minutes.try_into().ok()).filter(|&minutes| minutes > 0))
+        .ok_or_else(|| format!("`{text}` is not a whole number of minutes from 1 to 65535"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_interval_is_whole_minutes() {
+        assert_eq!(["10", "10min", "2h"].map(minutes), [Ok(10), Ok(10), Ok(120)]);
+        for bad in ["0", "90s", "1.5", "65536", "soon"] {
+            assert!(minutes(bad).is_err(), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! `uahci sct`: SMART Command Transport.
+
+mod erc;
+mod feature;
+mod status;
+mod write_same;
+
+use uahci::{Route, SctError};
+
+use crate::args::Global;
+use crate::error::{Exit, Result};
+use crate::pages;
+use crate::session::{Connect, Session, Target};
+
+/// SCT: status, temperature history, recovery time limits, features and Write Same
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    /// Show SCT Status: temperatures, and how the last SCT command is going or went
+    ///
+    /// This sends one command and nothing before it, so it neither wakes the drive nor ends a
+    /// background Write Same.
+    Status(Drives),
+    /// Plot the temperatures that the drive has logged
+    History(Drives),
+    Erc(erc::Args),
+    Feature(feature::Args),
+    WriteSame(write_same::Args),
+}
+
+/// The drives of an SCT command, and the way to them.
+#[derive(Debug, clap::Args)]
+#[command(about = None, long_about = None)]
+struct Drives {
+    /// The drives
+    #[arg(value_name = "TARGET", required = true)]
+    targets: Vec<Target>,
+
+    /// The commands that carry SCT [default: smart, or gpl if the drive has only that]
+    #[arg(long, ignore_case = true)]
+    route: Option<RouteName>,
+
+    #[command(flatten)]
+    connect: Connect,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum RouteName {
+    /// SMART READ LOG and SMART WRITE LOG
+    Smart,
+    /// READ LOG EXT and WRITE LOG EXT
+    Gpl,
+}
+
+impl Drives {
+    fn session<'a>(&'a self, global: &'a Global) -> Session<'a> {
+        Session::new(global, &self.connect).sct_route(self.route.map(|route| match route {
+            RouteName::Smart => Route::Smart,
+            RouteName::Gpl => Route::Gpl,
+        }))
+    }
+}
+
+pub fn run(args: Args, global: &Global) -> Result<Exit> {
+    match &args.command {
+        Command::Status(drives) => status::run(drives, global),
+        Command::History(drives) => history(drives, global),
+        Command::Erc(args) => erc::run(args, global),
+        Command::Feature(args) => feature::run(args, global),
+        Command::WriteSame(args) => write_same::run(args, global),
+    }
+}
+
+fn history(drives: &Drives, global: &Global) -> Result<Exit> {
+    Ok(drives.session(global).identify().open(&drives.targets)?.each(async |disk| {
+        let section = pages::sct::history(&disk.drive.temperature_history().await?);
+        disk.label.print(|| section.json(), || section.to_string());
+        Ok(Exit::Fine)
+    }))
+}
+
+/// The extended status with which the drive turned a command down.
+fn rejection(error: &uahci::Error) -> Option<uahci::ata::SctCode> {
+    match error {
+        uahci::Error::Sct(SctError::Rejected { code, .. }) => Some(*code),
+        _ => None,
+    }
+}
