@@ -28,9 +28,10 @@ impl Disk {
         disk
     }
 
-    /// A disk whose medium is an existing raw file on the host.
+    /// A disk whose medium is an existing raw file on the host. TRIM punches holes in it.
     pub fn image(path: impl Into<PathBuf>) -> Self {
-        Self::of(json!({"driver": "file", "filename": path.into().to_string_lossy()}))
+        let path = path.into();
+        Self::of(json!({"driver": "file", "filename": path.to_string_lossy(), "discard": "unmap"}))
     }
 
     /// Makes every read that covers this 512-byte sector fail.

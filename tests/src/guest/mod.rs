@@ -28,6 +28,7 @@
 mod image;
 mod machine;
 mod outcome;
+mod pattern;
 mod qemu;
 
 use std::fmt::Write as _;
@@ -38,6 +39,7 @@ use std::time::Duration;
 
 pub use machine::{Controller, Disk};
 pub use outcome::{Outcome, RegisterCounts};
+pub use pattern::{Author, SECTOR};
 
 use tempfile::TempDir;
 

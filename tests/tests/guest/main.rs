@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod binding;
+mod driver;
 
 use std::fs::File;
 use std::path::Path;
@@ -38,6 +39,9 @@ impl Boot {
     /// A step that must have ended with this exit status.
     #[track_caller]
     fn step(&self, name: &str, status: i32) -> Ran {
-        self.outcome().step(name).unwrap().exited(status)
+        let ran = self.outcome().step(name).unwrap();
+        // Shown if the test fails, or with --nocapture.
+        eprintln!("{ran}");
+        ran.exited(status)
     }
 }
