@@ -18,6 +18,9 @@ const HOST_TO_DEVICE: u8 = 0x27;
 const REQUEST_SENSE: u8 = 0x0b;
 /// How long after a write a drive with `poll-freezes` counts as being under load.
 const WRITE_LOAD: Duration = Duration::from_secs(1);
+const EXECUTE_DEVICE_DIAGNOSTIC: u8 = 0x90;
+/// That command leaves a code in ERROR, with ERR clear.
+const DIAGNOSTIC_PASSED: u8 = 0x01;
 
 fn is_queued(registers: &Registers) -> bool {
     matches!(registers.command, 0x60 | 0x61 | 0x63..=0x65)
@@ -215,6 +218,7 @@ impl Drive {
     /// Puts a reply into registers, and keeps what the host may ask about it later.
     fn end(&mut self, registers: &Registers, reply: Reply) -> Ending {
         let (queued, failed) = (is_queued(registers), reply.error != 0);
+        let is_diagnostic = registers.command == EXECUTE_DEVICE_DIAGNOSTIC;
         let sense = reply.sense.filter(|_| self.identity.has(Bit::SENSE_ON));
         let flags = [
             (status::READY, true),
@@ -225,7 +229,7 @@ impl Drive {
         ];
         let mut ending = Ending {
             status: flags.iter().filter(|(_, set)| *set).map(|(flag, _)| flag).sum(),
-            error: reply.error,
+            error: if is_diagnostic && !failed { DIAGNOSTIC_PASSED } else { reply.error },
             count: reply.count,
             lba: reply.lba,
             device: registers.device & LBA_MODE,
