@@ -183,6 +183,10 @@ impl Drive {
     fn perform(&mut self, plan: &Plan, data: &mut dyn DataPort) -> Step {
         let registers = &plan.registers;
         match plan.operation {
+            // The fault came after the command was accepted.
+            operation if self.device_fault && operation.touches_medium() => {
+                Err(Reply::abort(Sense::INTERNAL_TARGET_FAILURE).into())
+            }
             Operation::Identify => {
                 data.send(&self.identify_page().0)?;
                 Ok(Reply::DONE)

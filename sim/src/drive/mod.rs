@@ -138,7 +138,12 @@ impl Drive {
         self.identity.set(Bit::DIPM_ON, false);
         self.wants_write_cache = self.identity.has(Bit::WRITE_CACHE);
         self.settle_write_cache();
+        self.start_up(now);
+    }
 
+    /// Spins up from rest, unless the drive powers up in standby.
+    pub(crate) fn start_up(&mut self, now: Timestamp) {
+        self.advance(now);
         self.awaits_spin_up =
             self.config.power_up_in_standby.is_some() && self.identity.has(Bit::PUIS_ON);
         (self.power, self.powered_at, self.ready_at) = (Power::Standby, now, now);

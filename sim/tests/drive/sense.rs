@@ -2,6 +2,7 @@
 
 use uahci_sim::Fault;
 
+use crate::host::{Host, READ_DMA, TFD};
 use crate::rig::*;
 
 const BAD_READ: Cmd = cmd(0x42, 0, 1, 9);
@@ -62,6 +63,15 @@ fn request_sense_works_in_device_fault_only_with_both_support_bits() {
         let answer = rig.run(REQUEST_SENSE);
         assert_eq!((answer.registers(), answer.lba), (registers, sense));
     }
+}
+
+#[test]
+fn device_fault_also_aborts_a_command_that_was_under_way() {
+    let host = Host::new("latency=5ms");
+    host.issue(0, READ_DMA);
+    host.sim.with_drive(0, |drive| drive.enter_device_fault()).unwrap();
+    host.wait(10);
+    assert_eq!(host.read(TFD), 0x0471);
 }
 
 #[test]

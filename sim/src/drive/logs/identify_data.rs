@@ -13,13 +13,14 @@ const VALID: u64 = 1 << 63;
 type Repeats = [(u32, Bit)];
 
 const CAPABILITIES: &Repeats = &[
+    (1, Bit::WRITE_UNCORRECTABLE),
     (2, Bit::LOG_DMA),
-    (3, Bit::WRITE_UNCORRECTABLE),
     (5, Bit::SENSE),
-    (8, Bit(84, 0)), // error logging
-    (9, Bit(84, 1)), // self-test
+    (7, Bit(84, 0)), // error logging
+    (8, Bit(84, 1)), // self-test
     (11, Bit::GPL),
     (12, Bit::FUA),
+    (16, Bit::APM),
     (17, Bit::PUIS),
     (18, Bit(83, 6)), // the spin-up command
     (20, Bit::LBA48),
@@ -27,8 +28,9 @@ const CAPABILITIES: &Repeats = &[
     (23, Bit::SMART),
     (24, Bit::WRITE_CACHE),
     (25, Bit::LOOK_AHEAD),
-    (27, Bit(82, 14)), // NOP
-    (15, Bit::APM),
+    (29, Bit(82, 14)), // NOP
+    (31, Bit(69, 5)),  // zeros after TRIM
+    (39, Bit(69, 14)), // the same data at each read after TRIM
 ];
 const SCT_CAPABILITIES: &Repeats = &[
     (0, Bit::SCT),
@@ -46,11 +48,11 @@ const SETTINGS: &Repeats = &[
     (2, Bit::APM_ON),
     (3, Bit::PUIS_ON),
     (6, Bit::SMART_ON),
+    (7, Bit::LOOK_AHEAD_ON),
     (10, Bit::SENSE_ON),
-    (12, Bit::LOOK_AHEAD_ON),
     (13, Bit::WRITE_CACHE_ON),
 ];
-const SECURITY: &Repeats = &[(6, Bit(128, 0)), (1, Bit(128, 1)), (4, Bit(128, 2))];
+const SECURITY: &Repeats = &[(6, Bit(128, 0)), (0, Bit(128, 1)), (1, Bit(128, 2))];
 const SATA_CAPABILITIES: &Repeats = &[
     // The three speeds.
     (0, Bit(76, 1)),
@@ -94,12 +96,10 @@ impl Drive {
             }
             3 => {
                 let fault_sense = id.has(Bit::SENSE) && !self.config.no_fault_sense;
-                // The second is for the internal status logs.
-                let more = bits(&[(45, fault_sense), (43, id.has(Bit::GPL))]);
                 let wwn = (108..112).fold(0, |wwn, index| wwn << 16 | word(index));
                 page.put(56, 8, wwn);
                 &[
-                    (8, repeat(CAPABILITIES) | more),
+                    (8, repeat(CAPABILITIES) | u64::from(fault_sense) << 45),
                     (24, word(217)),
                     (32, word(168)),
                     (64, 0),

@@ -128,7 +128,7 @@ impl Port {
         if !self.link.spun_up
             && let Some(drive) = &mut self.drive
         {
-            drive.power_cycle(self.now);
+            drive.start_up(self.now);
         }
         self.link.spun_up = true;
         self.seek_link();
