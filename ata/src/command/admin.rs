@@ -19,6 +19,11 @@ impl Command {
         Self::raw(Opcode::IDENTIFY_DEVICE, Protocol::PioIn, page_bytes(1))
     }
 
+    /// IDENTIFY PACKET DEVICE, which an ATAPI device answers instead.
+    pub const fn identify_packet() -> Self {
+        Self::raw(Opcode::IDENTIFY_PACKET_DEVICE, Protocol::PioIn, page_bytes(1))
+    }
+
     /// REQUEST SENSE DATA EXT. [`Sense::from_output`](crate::Sense::from_output) reads the answer.
     pub const fn request_sense() -> Self {
         Self::non_data(Opcode::REQUEST_SENSE_DATA_EXT).with_device(DEVICE_LBA)

@@ -8,7 +8,7 @@ use crate::table::Table;
 use crate::units;
 
 /// `log_pages` is the length of the whole log, of which only the used part need have been read.
-pub fn pending(log: &PendingDefects, log_pages: u16, detail: Detail) -> Section {
+pub fn pending(log: &PendingDefects, log_pages: Option<u16>, detail: Detail) -> Section {
     const ENTRIES_PER_PAGE: u32 = 32;
     let (defects, more) = detail.select(log.defects());
     let mut table = Table::new([">LBA", ">Drive's age"]);
@@ -18,19 +18,24 @@ pub fn pending(log: &PendingDefects, log_pages: u16, detail: Detail) -> Section 
     }
     let text = match log.count() {
         0 => "none\n".into(),
-        count => format!("{}\n{table}{more}", units::count(count.into(), "unreadable sector")),
+        count => {
+            let sectors = units::count(count.into(), "unreadable sector");
+            let partly = detail == Detail::Full && defects.len() < count as usize;
+            let rest = if partly { "; the pages that were read hold these" } else { "" };
+            format!("{sectors}{rest}\n{table}{more}")
+        }
     };
     let entries = log.defects().iter();
     let entries =
         entries.map(|it| json!({ "lba": it.lba(), "power_on_hours": it.power_on_hours() }));
     let json = json!({ "ata_pending_defects_log": {
         // The header takes the place of one entry.
-        "size": (u32::from(log_pages) * ENTRIES_PER_PAGE).saturating_sub(1),
+        "size": log_pages.map(|pages| (u32::from(pages) * ENTRIES_PER_PAGE).saturating_sub(1)),
         "count": log.count(),
         "table": rows(entries),
     }});
     Section::new("Pending defects (log 0Ch)", text, json).warn_unless(
-        log.pages_used() <= log_pages.into(),
+        log_pages.is_none_or(|pages| log.pages_used() <= pages.into()),
         "log 0Ch counts more defects than it has room for",
     )
 }

@@ -7,9 +7,12 @@ pub mod hex;
 pub mod identify_data;
 pub mod identity;
 pub mod internal_status;
+pub mod log;
 pub mod ncq_error;
 pub mod phy;
 mod plot;
+#[cfg(test)]
+pub mod random;
 pub mod sct;
 pub mod sct_settings;
 pub mod self_tests;
