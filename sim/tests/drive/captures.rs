@@ -45,14 +45,14 @@ fn pages_come_back_as_they_are_and_a_missing_one_is_aborted() {
 #[test]
 fn sct_status_stays_as_captured_until_a_command_is_sent() {
     let mut rig = play(&[
-        ("sct-status.bin", &[5; 512]),
+        ("sct-status.bin", &[4; 512]),
         ("sct-temp-history.bin", &[6; 512]),
         ("sct-erc.bin", &[70, 0, 0, 1]),
         ("sct-features.bin", &[2, 0, 2, 0, 1, 0]),
     ]);
-    assert_eq!(rig.sct_status(), [5; 512]);
+    assert_eq!(rig.sct_status(), [4; 512]);
     assert_eq!(rig.history(), [6; 512]);
-    assert_eq!(rig.sct_status()[13..21], [5, 0, 0, 5, 0, 1, 0, 5]);
+    assert_eq!(rig.sct_status()[10..21], [4, 4, 4, 4, 0, 0, 5, 0, 1, 0, 4]);
     let keys: [&[u16]; 4] = [&[3, 2, 1], &[3, 2, 2], &[4, 2, 2], &[4, 3, 2]];
     assert_eq!(keys.map(|key| rig.key(key).good().sct()), [70, 256, 2, 1]);
     assert!(rig.key(&[4, 2, 1]).is_abort());

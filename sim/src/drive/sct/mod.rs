@@ -16,6 +16,8 @@ use super::thermometer::{Extremes, OPERATING_MAX};
 use super::wire::{DataPort, error};
 
 const HISTORY_TABLE: u16 = 2;
+/// The drive state during a background Write Same.
+const SCT_RUNNING: u8 = 5;
 
 /// An extended status code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -141,7 +143,10 @@ impl Drive {
         let mut page = captured.unwrap_or_else(|| self.status_page());
         page.0[6] = page.0[6] & !1 | u8::from(self.sct.segment_initialized);
         if let Some(Latest { code: Code(code), action, function }) = self.sct.latest {
-            page.0[10] = self.drive_state();
+            // An SCT command ends neither the standby nor the self-test that a capture shows.
+            if self.drive_state() != 0 || page.0[10] == SCT_RUNNING {
+                page.0[10] = self.drive_state();
+            }
             page.put_bytes(14, [code, action, function].map(u16::to_le_bytes).as_flattened());
         }
         if let Some(fill) = &self.sct.fill {
@@ -226,7 +231,7 @@ impl Drive {
 
     fn drive_state(&self) -> u8 {
         match self.power {
-            _ if self.sct.fill.is_some() => 5,
+            _ if self.sct.fill.is_some() => SCT_RUNNING,
             Power::Standby => 1,
             Power::Sleep => 2,
             Power::Active | Power::Idle => self.self_tests.activity().unwrap_or(0),
