@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use crate::error::{Context, Result};
+use crate::error::{Context, Error, Result};
 
 /// As for any new file, less the umask.
 const MODE: u32 = 0o666;
@@ -34,9 +34,52 @@ impl OutFile {
         Ok(Self { name: name.into(), sink })
     }
 
+    pub fn name(&self) -> &Path {
+        &self.name
+    }
+
     /// Makes `bytes` the file's content, durably.
-    pub fn save(self, bytes: &[u8]) -> Result<()> {
-        self.sink.save(bytes).or_failed(format_args!("cannot write {}", self.name.display()))
+    pub fn save(mut self, bytes: &[u8]) -> Result<()> {
+        self.write_all(bytes).or_failed(format_args!("cannot write {}", self.name.display()))?;
+        self.finish()
+    }
+
+    /// Makes what was written the file's content, durably.
+    pub fn finish(self) -> Result<()> {
+        self.sink.finish().or_failed(format_args!("cannot write {}", self.name.display()))
+    }
+
+    /// Leaves the file as it was, and keeps beside it what was written before `error`.
+    pub fn abandon(self, error: Error) -> Error {
+        let Sink::Draft { mut draft, .. } = self.sink else { return error };
+        if draft.as_file().metadata().is_ok_and(|written| written.len() == 0) {
+            return error;
+        }
+        for suffix in ["".into()].into_iter().chain((2..100).map(|number| format!(".{number}"))) {
+            let mut name = self.name.clone().into_os_string();
+            name.push(suffix + ".partial");
+            match draft.persist_noclobber(&name) {
+                Ok(_) => {
+                    let hint = format!("what was read until then is in {}", name.display());
+                    return Error::new(error.exit(), error).hint(hint);
+                }
+                Err(taken) => draft = taken.file,
+            }
+        }
+        error
+    }
+}
+
+impl Write for OutFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match &mut self.sink {
+            Sink::Draft { draft, .. } => draft.as_file_mut().write(bytes),
+            Sink::Stream(file) => file.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -63,14 +106,13 @@ impl Sink {
         Ok(Self::Draft { draft, path })
     }
 
-    fn save(self, bytes: &[u8]) -> io::Result<()> {
+    fn finish(self) -> io::Result<()> {
         match self {
-            Self::Stream(mut file) => file.write_all(bytes),
-            Self::Draft { mut draft, path } => {
+            Self::Stream(_) => Ok(()),
+            Self::Draft { draft, path } => {
                 if let Ok(old) = fs::metadata(&path) {
                     draft.as_file().set_permissions(old.permissions())?;
                 }
-                draft.as_file_mut().write_all(bytes)?;
                 draft.as_file().sync_data()?;
                 draft.persist(path).map(drop).map_err(|failed| failed.error)
             }

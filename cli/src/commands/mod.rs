@@ -25,7 +25,7 @@ macro_rules! commands {
 
 mod bind;
 
-// mod capture;
+mod capture;
 
 mod completions;
 
@@ -37,7 +37,7 @@ mod internal_status;
 
 mod list;
 
-// mod log;
+mod log;
 
 mod man;
 
@@ -45,7 +45,7 @@ mod man;
 
 // mod raw;
 
-// mod report;
+mod report;
 
 mod sct;
 
@@ -62,11 +62,11 @@ commands! {
 
     Unbind => unbind,
 
-    // Report => report,
+    Report => report,
 
     Sct => sct,
 
-    // Log => log,
+    Log => log,
 
     InternalStatus => internal_status,
 
@@ -78,7 +78,7 @@ commands! {
 
     Explain => explain,
 
-    // Capture => capture,
+    Capture => capture,
 
     // Bench => bench,
 

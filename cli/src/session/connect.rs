@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use uahci::{Options, Recovery, Timeouts};
+use uahci::{Options, Recovery, Route, Timeouts};
 
 use crate::parse::{self, Parsed};
 
@@ -36,6 +36,24 @@ enum Step {
     ControllerReset,
     /// Reset the controller even then, which fails the other ports' commands
     SharedControllerReset,
+}
+
+/// The value of `--route`.
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub enum RouteName {
+    /// SMART READ LOG and SMART WRITE LOG
+    Smart,
+    /// READ LOG EXT and WRITE LOG EXT
+    Gpl,
+}
+
+impl From<RouteName> for Route {
+    fn from(name: RouteName) -> Self {
+        match name {
+            RouteName::Smart => Self::Smart,
+            RouteName::Gpl => Self::Gpl,
+        }
+    }
 }
 
 impl Connect {

@@ -13,7 +13,7 @@ mod trace;
 
 use uahci::{DeviceKind, Options, Route, Wait};
 
-pub use connect::Connect;
+pub use connect::{Connect, RouteName};
 pub use destroy::Destroy;
 pub use disks::{Disk, Disks};
 pub use executor::{Executor, note_activity, yield_now};

@@ -10,7 +10,7 @@ use uahci::{Route, SctError};
 use crate::args::Global;
 use crate::error::{Exit, Result};
 use crate::pages;
-use crate::session::{Connect, Session, Target};
+use crate::session::{Connect, RouteName, Session, Target};
 
 /// SCT: status, temperature history, recovery time limits, features and Write Same
 #[derive(Debug, clap::Args)]
@@ -49,20 +49,9 @@ struct Drives {
     connect: Connect,
 }
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum RouteName {
-    /// SMART READ LOG and SMART WRITE LOG
-    Smart,
-    /// READ LOG EXT and WRITE LOG EXT
-    Gpl,
-}
-
 impl Drives {
     fn session<'a>(&'a self, global: &'a Global) -> Session<'a> {
-        Session::new(global, &self.connect).sct_route(self.route.map(|route| match route {
-            RouteName::Smart => Route::Smart,
-            RouteName::Gpl => Route::Gpl,
-        }))
+        Session::new(global, &self.connect).sct_route(self.route.map(Route::from))
     }
 }
 

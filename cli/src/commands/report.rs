@@ -1,0 +1,67 @@
+//! `uahci report`.
+
+use serde_json::{Value, json};
+
+use crate::args::Global;
+use crate::error::{Exit, Result};
+use crate::pages::merge;
+use crate::session::{Connect, Disk, Label, Session, Target};
+use crate::snapshot::{Extent, Fault, Snapshot, Verdict};
+use crate::stop;
+
+/// Show a drive's health, and everything that it says about itself
+///
+/// The verdict comes first, then identity, SMART attributes, SCT status and history, statistics,
+/// PHY counters and logs. No log is read whose reading changes the drive. With --json the keys
+/// are those of `smartctl -j -x`.
+///
+/// The exit status is 1 if the drive reports a failure, or a command fails. A feature that the
+/// drive lacks is no failure.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The drives
+    #[arg(value_name = "TARGET", required = true)]
+    targets: Vec<Target>,
+
+    #[command(flatten)]
+    connect: Connect,
+}
+
+pub fn run(args: Args, global: &Global) -> Result<Exit> {
+    // The session does not identify the drives, since one in DEVICE FAULT aborts that.
+    let session = Session::new(global, &args.connect).guard().allow_atapi();
+    Ok(session.open(&args.targets)?.each(report))
+}
+
+async fn report(disk: &mut Disk) -> Result<Exit> {
+    let Disk { label, drive, .. } = disk;
+    match Snapshot::gather(drive, Extent::Report).await {
+        Ok(snapshot) => {
+            stop::check()?;
+            label.print(|| with_device(label, snapshot.json()), || snapshot.text());
+            Ok(match drive.queue().offline() {
+                Some(_) => Exit::Unreachable,
+                None => Exit::failed_if(snapshot.verdict().failed()),
+            })
+        }
+        Err(uahci::Error::Command(command)) if command.is_device_fault() => {
+            let fault = Fault::investigate(drive, command).await;
+            let (verdict, section) = (Verdict::device_fault(&fault), fault.section());
+            let mut json = verdict.json();
+            merge(&mut json, section.json());
+            label.print(|| with_device(label, json), || format!("{verdict}\n{section}"));
+            Ok(Exit::Failed)
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Adds smartctl's `device`, by which exporters tell drives apart.
+fn with_device(label: &Label, report: Value) -> Value {
+    let device = json!({
+        "name": label.name(), "info_name": label.to_string(), "type": "ata", "protocol": "ATA",
+    });
+    let mut json = json!({ "device": device });
+    merge(&mut json, report);
+    json
+}
