@@ -43,7 +43,7 @@ mod man;
 
 // mod qualify;
 
-// mod raw;
+mod raw;
 
 mod report;
 
@@ -51,7 +51,7 @@ mod sct;
 
 mod self_test;
 
-// mod sense;
+mod sense;
 
 mod unbind;
 
@@ -70,11 +70,11 @@ commands! {
 
     InternalStatus => internal_status,
 
-    // Sense => sense,
+    Sense => sense,
 
     SelfTest => self_test,
 
-    // Raw => raw,
+    Raw => raw,
 
     Explain => explain,
 

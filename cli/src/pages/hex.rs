@@ -31,7 +31,7 @@ fn spaced(bytes: &[u8]) -> String {
 }
 
 /// As `hexdump -C` has it: `*` stands for repeats of the line above.
-fn dump(start: usize, bytes: &[u8]) -> String {
+pub fn dump(start: usize, bytes: &[u8]) -> String {
     let mut text = String::new();
     let mut previous = None;
     for (offset, line) in (start..).step_by(LINE).zip(bytes.chunks(LINE)) {

@@ -1,9 +1,10 @@
 //! The driver's results in that shape.
 
-use uahci::ata::{Command, Output, Sense};
+use uahci::ata::{Command, Opcode, Output, Sense};
 use uahci::{CommandError, Completion, Failure, Record};
 
 use super::{Diagnosis, ResultView, described};
+use crate::error::Exit;
 
 impl ResultView {
     /// How `command` ended, with the sense that came with it whether or not it failed.
@@ -13,7 +14,9 @@ impl ResultView {
         sense: Option<Sense>,
     ) -> Self {
         let view = result.map_or_else(|error| Self::from(&error), Self::new);
-        view.command(command).sense(sense.or(view.sense))
+        let answer = result.ok().filter(|_| command.opcode() == Opcode::REQUEST_SENSE_DATA_EXT);
+        let answer = answer.as_ref().and_then(Sense::from_output);
+        view.command(command).sense(answer.or(sense).or(view.sense))
     }
 }
 
@@ -47,5 +50,17 @@ impl From<&CommandError> for ResultView {
             verdict,
             ..error.output().map(Self::new).unwrap_or_default()
         }
+    }
+}
+
+/// The exit status for a result that has been printed. Whatever its registers alone do not make
+/// plain becomes an error as well.
+pub fn exit_after_printing(result: Result<Output, CommandError>) -> crate::error::Result<Exit> {
+    match result {
+        Ok(_) => Ok(Exit::Fine),
+        Err(error) if error.failure() == Failure::Device && !error.is_device_fault() => {
+            Ok(Exit::Failed)
+        }
+        Err(error) => Err(error.into()),
     }
 }

@@ -11,6 +11,7 @@ use uahci::ata::{
 };
 
 pub use cause::{Cause, Diagnosis};
+pub use driver::exit_after_printing;
 
 /// Whatever is known of how a command ended. A part that is `None` is left out of the output.
 #[derive(Clone, Copy, Debug, Default)]
@@ -126,7 +127,7 @@ impl ResultView {
         self.status.is_some_and(Status::busy)
     }
 
-    fn device_fault(&self) -> bool {
+    pub fn device_fault(&self) -> bool {
         self.status.is_some_and(|status| !status.busy() && status.device_fault())
     }
 

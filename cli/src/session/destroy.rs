@@ -23,7 +23,7 @@ impl Destroy {
         self.serials.is_empty()
     }
 
-    pub(super) fn is_all(&self) -> bool {
+    pub fn is_all(&self) -> bool {
         self.serials.iter().any(|serial| serial.eq_ignore_ascii_case(ALL))
     }
 

@@ -1,0 +1,184 @@
+//! `uahci raw`.
+
+mod task_file;
+
+use std::path::PathBuf;
+
+use clap::ValueHint;
+use serde_json::Value;
+use uahci::Payload;
+use uahci::ata::{Command, Effect, Opcode, SenseSupport, Transfer};
+
+use self::task_file::{Data, TaskFile};
+use crate::args::Global;
+use crate::error::{Error, Exit, Result};
+use crate::out_file::OutFile;
+use crate::pages::hex;
+use crate::result::{self, ResultView};
+use crate::session::{self, Connect, Destroy, Disk, Session, Target};
+use crate::table::Fields;
+use crate::units;
+
+const EXAMPLES: &str = "\
+Examples:
+  uahci raw sim --command check-power-mode
+  uahci raw sim --command 0x25 --lba 2048 --count 1 --read 512
+  uahci raw sim --command 0xb0 --feature 0xd0 --lba 0xc24f00 --out smart.bin
+  uahci raw sim --command 0x35 --lba 2048 --count 1 --write sector.bin --destroy all";
+
+/// Send any ATA command, and show the registers that come back
+///
+/// Nothing is sent first, so a background Write Same is ended without warning. Only --identify and
+/// --destroy SERIAL send something before it: SCT Status and IDENTIFY.
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A drive, or a controller for all of its drives
+    #[arg(value_name = "TARGET", required = true)]
+    targets: Vec<Target>,
+
+    #[command(flatten)]
+    task_file: TaskFile,
+
+    /// Save the data that is read, instead of showing it in hex
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with = "write")]
+    out: Option<PathBuf>,
+
+    /// Identify the drive first, as a queued (NCQ) command needs
+    #[arg(long)]
+    identify: bool,
+
+    /// If STATUS says that there is sense data, leave it in the drive instead of fetching it
+    #[arg(long)]
+    leave_sense: bool,
+
+    #[command(flatten)]
+    destroy: Destroy,
+
+    #[command(flatten)]
+    connect: Connect,
+}
+
+pub fn run(args: Args, global: &Global) -> Result<Exit> {
+    let data = args.task_file.data()?;
+    let command = args.task_file.command(&data)?;
+    let is_destructive = command.effect(data.outgoing()) != Effect::Harmless;
+    let session = Session::new(global, &args.connect).allow_atapi();
+    if is_destructive && args.destroy.is_empty() {
+        // The session's own refusal would send IDENTIFY, to show the serial number.
+        return Ok(session.open(&args.targets)?.each(async |_| Err(refusal(&command))));
+    }
+    args.task_file.check(&command)?;
+    args.check(&command, is_destructive)?;
+
+    let what = command.to_string();
+    let mut session = session.options(|options| options.auto_sense(!args.leave_sense));
+    if is_destructive {
+        session = session.destroy(&args.destroy, &what);
+    }
+    if args.identify {
+        session = session.identify();
+    }
+    if args.out.is_some() {
+        session = session.single("--out");
+    }
+    let mut out = args.out.as_deref().map(OutFile::open).transpose()?;
+    let disks = session.open(&args.targets)?;
+    Ok(disks.each(async |disk| args.send(disk, command, &data, out.take()).await))
+}
+
+impl Args {
+    fn check(&self, command: &Command, is_destructive: bool) -> Result<()> {
+        let is_identified = self.identify || (is_destructive && !self.destroy.is_all());
+        if command.protocol().is_queued() && !is_identified {
+            return Err(Error::usage(format!(
+                "{} needs the drive's queue depth",
+                command.opcode()
+            ))
+            .hint("add --identify, which sends SCT Status and IDENTIFY first"));
+        }
+        if self.out.is_some() && !command.protocol().is_in() {
+            return Err(Error::usage("--out has nothing to save, since no data is read")
+                .hint("add --read BYTES"));
+        }
+        Ok(())
+    }
+
+    async fn send(
+        &self,
+        disk: &mut Disk,
+        command: Command,
+        data: &Data,
+        out: Option<OutFile>,
+    ) -> Result<Exit> {
+        let mut incoming = match command.transfer() {
+            Transfer::Bytes(bytes) if command.protocol().is_in() => vec![0; bytes as usize],
+            _ => Vec::new(),
+        };
+        let payload = match command.protocol() {
+            protocol if protocol.is_in() => Payload::In(&mut incoming),
+            protocol if protocol.is_out() => Payload::Out(data.outgoing()),
+            _ => Payload::None,
+        };
+        let outcome = disk.drive.execute(command, payload).await?;
+        let support = disk.drive.queue().sense_support();
+        let mut view = ResultView::ended(command, outcome.result, outcome.sense).support(support);
+
+        // The queue fetches sense only once it knows that reporting is on, which takes IDENTIFY.
+        let has_sense = view.status.is_some_and(|status| status.sense_available(support));
+        if has_sense
+            && support == SenseSupport::Unknown
+            && !self.leave_sense
+            && !is_sense_request(&command)
+        {
+            view.sense = disk.drive.request_sense().await.unwrap_or_else(|error| {
+                disk.label.warn(format_args!("cannot fetch the sense data: {error}"));
+                None
+            });
+        }
+
+        let received = Some(incoming).filter(|bytes| outcome.result.is_ok() && !bytes.is_empty());
+        let shown = received.as_deref().filter(|_| out.is_none());
+        let json = || {
+            let mut json = view.json();
+            json["latency_ns"] = session::nanos(outcome.latency).into();
+            if let Some(bytes) = shown {
+                json["data"] = Value::from(hex::digits(bytes));
+            }
+            json
+        };
+        let text = || {
+            let mut fields = Fields::new();
+            fields.add("Command", command).add("Time", units::latency(outcome.latency));
+            view.add_to(&mut fields);
+            view.diagnosis().iter().for_each(|diagnosis| diagnosis.add_to(&mut fields));
+            fields.add_some("Note", smart_hint(&command).filter(|_| view.failed()));
+            format!("{fields}\n{}", shown.map(|bytes| hex::dump(0, bytes)).unwrap_or_default())
+        };
+        disk.label.print(json, text);
+        if let (Some(out), Some(bytes)) = (out, received) {
+            out.save(&bytes)?;
+        }
+        result::exit_after_printing(outcome.result)
+    }
+}
+
+fn is_sense_request(command: &Command) -> bool {
+    command.opcode() == Opcode::REQUEST_SENSE_DATA_EXT
+}
+
+fn refusal(command: &Command) -> Error {
+    let why = match command.name() {
+        Some(_) => "with these registers and data may change user data",
+        None => "is unknown, and so may change user data",
+    };
+    Error::usage(format!("{command} {why}")).hint(
+        "nothing was sent; to go ahead, add --destroy SERIAL (`uahci report` shows it) or --destroy all",
+    )
+}
+
+fn smart_hint(command: &Command) -> Option<&'static str> {
+    let key = |command: &Command| command.lba().get() >> 8;
+    (command.opcode() == Opcode::SMART && key(command) != key(&Command::smart_enable()))
+        .then_some("Every SMART command needs C24Fh in LBA 23:8, as in --lba 0xc24f00.")
+}
