@@ -5,3 +5,8 @@ mod run;
 pub use run::{Ran, Running, Uahci, read_json_lines, scratch, shared};
 
 pub mod guest;
+
+/// Runs the Rust examples of the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/library.md")]
+struct Manual;
