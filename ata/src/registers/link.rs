@@ -99,6 +99,11 @@ impl PortInterrupts {
         self.0 & 0x0800_0000 != 0
     }
 
+    /// Whether the drive sent more data than there was room for: OFS.
+    pub const fn overflow(self) -> bool {
+        self.0 & 0x0100_0000 != 0
+    }
+
     /// Whether the link went down or came up: PRCS or PCS.
     pub const fn link_changed(self) -> bool {
         self.0 & 0x0040_0040 != 0

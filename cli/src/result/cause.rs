@@ -85,6 +85,9 @@ diagnoses! {
         "Its registers read as all ones: it was removed, lost power or dropped off the PCIe bus.";
     BAD_ADDRESS: Command, "address not found",
         "Check the range against the capacity. If it is inside, the drive is at fault.";
+    WRONG_LENGTH: Command, "the drive moved more or less data than expected",
+        "Check the length against the sector count and the sector size. If they agree, the drive\n\
+         or the controller is at fault.";
     REJECTED: Command, "rejected by the drive",
         "It does not support the command or one of its values, or is in a state that forbids it.";
 }
@@ -124,6 +127,8 @@ impl ResultView {
             Some(Diagnosis::HOST_BUS)
         } else if serror.transmission_error() {
             Some(Diagnosis::DAMAGED_TRANSFER)
+        } else if interrupts.overflow() {
+            Some(Diagnosis::WRONG_LENGTH)
         } else if self.failed() {
             None
         } else if serror.link_changed() || interrupts.link_changed() {

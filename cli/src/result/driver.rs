@@ -1,6 +1,6 @@
 //! The driver's results in that shape.
 
-use uahci::ata::{Command, Opcode, Output, Sense};
+use uahci::ata::{Command, Opcode, Output, PortInterrupts, Sense};
 use uahci::{CommandError, Completion, Failure, Record};
 
 use super::{Diagnosis, ResultView, described};
@@ -35,6 +35,8 @@ impl From<&Record> for ResultView {
 impl From<&CommandError> for ResultView {
     fn from(error: &CommandError) -> Self {
         let verdict = match error.failure() {
+            Failure::ShortTransfer { .. } => Some(Diagnosis::WRONG_LENGTH),
+            Failure::Link if error.interrupts().is_some_and(PortInterrupts::overflow) => None,
             Failure::Link => Some(Diagnosis::DAMAGED_TRANSFER),
             Failure::LinkLost => Some(Diagnosis::LINK_CHANGED),
             Failure::HostBus => Some(Diagnosis::HOST_BUS),

@@ -48,6 +48,7 @@ impl ResultView {
     }
 
     pub fn add_to(&self, fields: &mut Fields) {
+        fields.add_some("Result", self.timed_out.then_some("none: the command timed out"));
         fields.add_some("STATUS", self.status.map(|status| self.status_text(status)));
         if !self.busy() {
             let error = self.error.map(|error| match self.valid_error() {

@@ -15,6 +15,7 @@ fn only_what_was_asked_is_sent() {
         ("--command identify-device", 0xEC),
         ("--command 25h --lba 9 --count 1 --read 512", 0x25),
         ("--command 0xb0 --feature 0xd0 --lba 0xc24f00 --destroy SOME-SERIAL", 0xB0),
+        ("--command read-log-ext --lba 0xe0", 0x2F),
         ("--command 0xe5 --destroy all", 0xE5),
     ] {
         assert_eq!(traced(&format!("raw sim,filling {options}"), 0).1, [opcode], "{options}");
@@ -122,6 +123,7 @@ fn failures_that_are_not_the_drives_are_not_success() {
     let read = "--command 0x25 --count 8 --read 4k";
     uahci!("raw sim,fault=short {read}").exits(1).complains("bytes were transferred");
     assert_eq!(uahci!("raw sim,fault=crc --json {read}").exits(1).json()["cause"], "cable");
+    assert_eq!(uahci!("raw sim:4kn --json {read}").exits(1).json()["cause"], "command");
     uahci!("raw sim,virtual-clock,fault=pull {read}").exits(3);
 }
 

@@ -111,11 +111,9 @@ impl Finding {
         let stale = self.stale.filter(|_| self.result.status.is_none()).map(|output| {
             format!("stale: STATUS {} and the rest are not this command's result", output.status())
         });
-        fields
-            .add_some("Result", self.result.timed_out.then_some("none: the command timed out"))
-            .add_some("Registers", stale);
         self.result.add_to(fields);
         fields
+            .add_some("Registers", stale)
             .add_some("Emask", self.emask.map(|emask| format!("{:X}h ({})", emask.0, emask.name())))
             .add_some("Then", (!self.recovery.is_empty()).then(|| self.recovery.join(", ")));
         for note in &self.notes {

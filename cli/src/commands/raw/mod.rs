@@ -169,7 +169,10 @@ fn is_sense_request(command: &Command) -> bool {
 
 fn refusal(command: &Command) -> Error {
     let why = match command.name() {
-        Some(_) => "with these registers and data may change user data",
+        Some(_) if command.opcode().is_media_access() && !command.protocol().is_in() => {
+            "changes user data"
+        }
+        Some(_) => "is not known to leave user data alone, as it is given here",
         None => "is unknown, and so may change user data",
     };
     Error::usage(format!("{command} {why}")).hint(

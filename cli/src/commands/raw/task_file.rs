@@ -25,9 +25,9 @@ pub struct TaskFile {
     #[arg(long, default_value = "0", value_parser = parse::number::<u16>)]
     feature: u16,
 
-    /// The COUNT register
-    #[arg(long, default_value = "0", value_parser = parse::number::<u16>)]
-    count: u16,
+    /// The COUNT register [default: 0, or for a log the pages of its data]
+    #[arg(long, value_parser = parse::number::<u16>)]
+    count: Option<u16>,
 
     /// The LBA registers; for a 28-bit command, bits 27:24 go in DEVICE
     #[arg(long, default_value = "0", value_parser = parse::lba)]
@@ -99,10 +99,16 @@ impl TaskFile {
             Data::In(bytes) => Transfer::Bytes(*bytes),
             Data::Out(bytes) => Transfer::Bytes(bytes.len() as u32),
         };
-        let (lba, device) = self.address()?;
+        let count = self.count.unwrap_or(match transfer {
+            Transfer::Bytes(bytes) if self.is_log_access() => {
+                u16::try_from(bytes / PAGE_SIZE as u32).unwrap_or(u16::MAX)
+            }
+            _ => 0,
+        });
+        let (lba, device) = self.address(count)?;
         Ok(Command::raw(self.command, self.protocol_for(data), transfer)
             .with_feature(self.feature)
-            .with_count(self.count)
+            .with_count(count)
             .with_lba(lba)
             .with_device(device)
             .with_auxiliary(self.auxiliary))
@@ -132,11 +138,15 @@ impl TaskFile {
         self.command.protocol(self.feature)
     }
 
+    fn is_log_access(&self) -> bool {
+        described(self.command, self.feature).log_address().is_some()
+    }
+
     /// The length of a read that does not depend on the drive's sector size.
     fn known_length(&self) -> Option<u32> {
         self.usual_protocol().filter(|protocol| protocol.is_in())?;
         let pages = match self.command {
-            _ if described(self.command, self.feature).log_address().is_some() => self.count.max(1),
+            _ if self.is_log_access() => self.count.unwrap_or(1).max(1),
             Opcode::IDENTIFY_DEVICE | Opcode::IDENTIFY_PACKET_DEVICE => 1,
             Opcode::SMART | Opcode::DEVICE_CONFIGURATION => 1,
             _ => return None,
@@ -161,13 +171,13 @@ impl TaskFile {
     }
 
     /// LBA and DEVICE. A 28-bit command would drop the bits that do not fit, and miss its sector.
-    fn address(&self) -> Result<(Lba, u8)> {
+    fn address(&self, count: u16) -> Result<(Lba, u8)> {
         if !self.command.is_28_bit() {
             return Ok((self.lba, self.device));
         }
         let limits = [
             ("--feature", self.feature.into(), 0xFF),
-            ("--count", self.count.into(), 0xFF),
+            ("--count", count.into(), 0xFF),
             ("--lba", self.lba.get(), Lba::MAX_28.get()),
         ];
         if let Some((option, value, most)) =
