@@ -30,6 +30,7 @@ impl Table {
             .into_iter()
             .map(|title| match title.strip_prefix('>') {
                 Some(title) => (Align::Right, style::heading(title)),
+                None if title.is_empty() => (Align::Left, String::new()),
                 None => (Align::Left, style::heading(title)),
             })
             .unzip();

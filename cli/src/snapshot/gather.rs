@@ -38,7 +38,7 @@ const TOPICS: [(&str, &[(Route, LogAddress)]); 6] = [
     ),
     ("pending defects log", &[(Route::Gpl, LogAddress::PENDING_DEFECTS)]),
     ("PHY event counters", &[(Route::Gpl, LogAddress::PHY_COUNTERS)]),
-    ("internal status logs", &[(Route::Gpl, LogAddress::CURRENT_INTERNAL_STATUS)]),
+    ("internal status log", &[(Route::Gpl, LogAddress::CURRENT_INTERNAL_STATUS)]),
 ];
 
 const CAPTURE_ONLY: [LogAddress; 10] = [
@@ -159,7 +159,7 @@ impl Reader<'_> {
                 certainly_absent &= pages == Some(0);
                 let wanted = self.extent == Extent::Capture || self.snapshot.log(address).is_none();
                 if let Some(pages @ 1..) = pages.filter(|_| wanted) {
-                    self.log(&format!("log {address}"), route, address, pages).await;
+                    self.log(&format!("{topic} ({address})"), route, address, pages).await;
                 }
             }
             if certainly_absent {

@@ -32,6 +32,7 @@ impl Snapshot {
             (Some(false), _) => {
                 (Severity::Failure, "By SMART, the drive expects to fail. Copy its data now")
             }
+            _ if self.fault.is_some() => return,
             _ if self.identity.is_atapi() => {
                 (Severity::Note, "This is an ATAPI device, which uahci does not support")
             }
@@ -69,20 +70,31 @@ impl Snapshot {
                     attribute.worst()
                 ),
             ),
-            None => {
-                // Solid-state drives use 198 for all sorts of things.
-                let is_flash = self.identity.rotation() == Some(Rotation::SolidState);
-                let advice = match attribute.id() {
-                    5 | 187 | 197 => "",
-                    198 if !is_flash => "",
-                    199 => ". If it grows, check the cable",
-                    _ => return,
-                };
-                if attribute.reading() != 0 {
-                    let count = units::grouped(attribute.reading());
-                    verdict.add(Severity::Warning, format_args!("{name} is {count}{advice}"));
-                }
+            None => self.judge_count(attribute, &name, verdict),
+        }
+    }
+
+    /// The few raw values that should stay at zero on any drive.
+    fn judge_count(&self, attribute: &Attribute, name: &str, verdict: &mut Verdict) {
+        // Solid-state drives use 198 for all sorts of things.
+        let is_flash = self.identity.rotation() == Some(Rotation::SolidState);
+        let advice = match attribute.id() {
+            5 | 187 | 197 => "",
+            198 if !is_flash => "",
+            199 => ". If it grows, check the cable",
+            _ => return,
+        };
+        match attribute.reading() {
+            0 => {}
+            count @ ..=0xffff => {
+                let count = units::grouped(count);
+                verdict.add(Severity::Warning, format_args!("{name} is {count}{advice}"));
             }
+            // Where a vendor packs several numbers, the count is usually the lowest word.
+            packed => verdict.add(
+                if packed & 0xffff == 0 { Severity::Note } else { Severity::Warning },
+                format_args!("{name} is {packed:012X}h, which may hold several numbers"),
+            ),
         }
     }
 

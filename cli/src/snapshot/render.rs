@@ -18,7 +18,6 @@ impl Snapshot {
         if let Some(vitals) = self.vitals() {
             pushln!(text, "{vitals}");
         }
-        // An older log says nothing that its extended form does not, unless it is damaged.
         let shown = |it: &(Section, bool)| !it.1 || !it.0.warnings().is_empty();
         for (section, _) in self.sections().into_iter().filter(shown) {
             text += &format!("\n{section}");
@@ -41,6 +40,8 @@ impl Snapshot {
 
     fn vitals(&self) -> Option<String> {
         const HOURS_A_YEAR: f64 = 8766.0;
+        /// Beyond this, attribute 9 is likelier to count minutes or seconds.
+        const LIKELY_HOURS: u64 = 100_000;
         let data = self.smart_data();
         let count = |id, attribute: Option<u32>| {
             self.statistic(id).map(i64::unsigned_abs).or(attribute.map(u64::from))
@@ -50,6 +51,9 @@ impl Snapshot {
         let cycles =
             count(StatisticId::POWER_CYCLES, data.as_ref().and_then(|it| it.power_cycles()));
         let age = hours.map(|hours| match hours as f64 / HOURS_A_YEAR {
+            _ if hours > LIKELY_HOURS && self.statistic(StatisticId::POWER_ON_HOURS).is_none() => {
+                format!("on for {} hours or smaller units", units::grouped(hours))
+            }
             years @ 1.0.. => format!("on for {} ({years:.1} years)", units::count(hours, "hour")),
             _ => format!("on for {}", units::count(hours, "hour")),
         });
@@ -63,7 +67,8 @@ impl Snapshot {
         line.map(|line| format!("Status: {line}"))
     }
 
-    /// Each with whether another section supersedes it.
+    /// Each with whether the text can do without it unless it is damaged: an older log says
+    /// nothing that its extended form does not.
     fn sections(&self) -> Vec<(Section, bool)> {
         let thresholds = self.thresholds();
         let (gpl, smart) = (self.directory(Route::Gpl), self.directory(Route::Smart));
@@ -86,6 +91,7 @@ impl Snapshot {
         ];
         let summary = self.first_page(LogAddress::SUMMARY_ERROR);
         let standard = self.first_page(LogAddress::SELF_TEST);
+        let saved_status = self.internal_status().is_some_and(|it| it.saved_data_available());
         let has_directory = gpl.is_some() || smart.is_some();
         let rest = [
             (summary.map(|page| pages::errors::summary(page, brief)), errors.is_some()),
@@ -96,7 +102,10 @@ impl Snapshot {
                     .map(|log| pages::defects::pending(&log, defect_pages, brief)),
                 false,
             ),
-            (self.internal_status().map(|header| pages::internal_status::header(&header)), false),
+            (
+                self.internal_status().map(|header| pages::internal_status::header(&header)),
+                !saved_status,
+            ),
             (
                 has_directory.then(|| pages::directory::directories(gpl.as_ref(), smart.as_ref())),
                 false,
@@ -104,7 +113,7 @@ impl Snapshot {
             (self.gaps_section(), false),
         ];
         let all = current.into_iter().map(|section| (section, false)).chain(rest);
-        all.filter_map(|(section, superseded)| Some((section?, superseded))).collect()
+        all.filter_map(|(section, dispensable)| Some((section?, dispensable))).collect()
     }
 
     fn gaps_section(&self) -> Option<Section> {

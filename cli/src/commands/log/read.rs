@@ -33,8 +33,8 @@ pub struct Args {
     targets: Vec<Target>,
 
     /// The log, such as 04h or 0x11
-    #[arg(value_name = "ADDRESS", value_parser = parse::number::<u8>)]
-    address: u8,
+    #[arg(value_name = "ADDRESS", value_parser = address)]
+    address: LogAddress,
 
     /// The first page of 512 bytes [default: 0]
     #[arg(long, value_name = "N", value_parser = parse::number::<u16>)]
@@ -67,6 +67,15 @@ pub struct Args {
 
     #[command(flatten)]
     connect: Connect,
+}
+
+fn address(text: &str) -> parse::Parsed<LogAddress> {
+    parse::number(text).map(LogAddress).map_err(|problem| match text.parse::<Target>() {
+        Ok(_) => {
+            "a log's address, such as 04h, must follow the target; see `uahci log list`".into()
+        }
+        Err(_) => problem,
+    })
 }
 
 fn page_count(text: &str) -> parse::Parsed<u16> {
@@ -119,7 +128,7 @@ impl Args {
                 TransferMode::Pio
             });
         }
-        let (address, first) = (LogAddress(self.address), self.page.unwrap_or(0));
+        let (address, first) = (self.address, self.page.unwrap_or(0));
         let identity = super::identity(disk)?;
         let place = match self.route.filter(|_| self.count.is_some()) {
             Some(route) => Place { route: route.into(), pages: None },
