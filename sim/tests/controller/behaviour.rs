@@ -226,3 +226,12 @@ fn on_the_real_clock_an_interrupt_comes_while_nobody_calls() {
     assert!(listener.wait(Duration::from_secs(60)));
     assert_eq!(host.bytes(D2H)[0], 0x34);
 }
+
+#[test]
+fn an_engine_that_has_fetched_a_command_shows_as_running() {
+    let host = Host::new("");
+    host.restart();
+    assert_eq!(host.read(CMD) & CR, 0);
+    host.issue(0, READ_DMA);
+    assert_eq!(host.read(CMD) & CR, CR);
+}

@@ -61,6 +61,8 @@ impl Port {
     pub(super) fn fetch_commands(&mut self) {
         while let Some(slot) = self.next_slot() {
             (self.current, self.fetched) = (slot, self.fetched | 1 << slot);
+            // An engine that fetches is running, however recently it was started.
+            self.registers.cmd |= cmd::CR;
             if self.board.take_doom(self.socket.port) || !self.board.bus_master.get() {
                 self.fail_host_bus();
             } else if let Err(rule) = self.issue(slot) {

@@ -211,6 +211,14 @@ impl Port {
         if (set | cleared) & cmd::FRE != 0 {
             self.after(ENGINE_LAG, Timer::Receiver);
         }
+        // What had not yet begun to run shows as stopped, and so has to be.
+        if cleared & cmd::ST != 0 && !self.registers.has(cmd::CR) {
+            self.cancel(Timer::Engine);
+            self.release_memory();
+        }
+        if cleared & cmd::FRE != 0 && !self.registers.has(cmd::FR) {
+            self.settle_receiver();
+        }
         if set & cmd::SUD != 0 {
             self.spin_up();
         }
