@@ -21,7 +21,7 @@ macro_rules! commands {
     };
 }
 
-// mod bench;
+mod bench;
 
 mod bind;
 
@@ -80,7 +80,7 @@ commands! {
 
     Capture => capture,
 
-    // Bench => bench,
+    Bench => bench,
 
     Exec => exec,
 

@@ -1,0 +1,140 @@
+//! `uahci bench`: one workload on any number of drives at once.
+
+mod args;
+mod cpus;
+mod json;
+mod plot;
+mod text;
+mod workers;
+
+use std::fs::File;
+use std::io::Write;
+
+use uahci::Queue;
+use uahci_bench::{Ending, Failure, Job, Results, Stats, Workload, WorkloadError};
+
+pub use args::Args;
+
+use crate::args::Global;
+use crate::error::{Context, Error, Exit, Result};
+use crate::output::{self, outln};
+use crate::result::ResultView;
+use crate::session::{Disk, Label, Session};
+use crate::{stop, units};
+
+/// fio's percentiles, and one more nine.
+const PERCENTILES: [f64; 18] = [
+    1.0, 5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 95.0, 99.0, 99.5, 99.9, 99.95,
+    99.99, 99.999,
+];
+
+/// One drive and its job.
+#[derive(Debug)]
+struct Run {
+    label: Label,
+    queue: Queue,
+    job: Job,
+}
+
+impl Run {
+    fn new(disk: Disk, workload: &Workload) -> std::result::Result<Self, Exit> {
+        let Disk { label, drive, .. } = disk;
+        let queue = drive.into_queue();
+        match Job::new(workload, &queue) {
+            Ok(job) => Ok(Self { label, queue, job }),
+            Err(error) => Err(label.report(misfit(&error)).max(label.close(queue))),
+        }
+    }
+
+    fn results(&self) -> &Results {
+        self.job.results()
+    }
+
+    /// The directions in which a command succeeded.
+    fn directions(&self) -> impl Iterator<Item = (&'static str, &Stats)> + Clone {
+        let both = [("read", self.results().read()), ("write", self.results().write())];
+        both.into_iter().filter(|(_, stats)| stats.commands() > 0)
+    }
+
+    fn view(&self, failure: &Failure) -> ResultView {
+        let view = ResultView::from(&failure.error).command(failure.sample.command);
+        view.sense(failure.sense).support(self.queue.sense_support())
+    }
+
+    fn exit(&self) -> Exit {
+        match self.results().ending() {
+            Some(Ending::Stopped) => Exit::Interrupted,
+            Some(Ending::Abandoned(_)) if self.queue.offline().is_some() => Exit::Unreachable,
+            _ => Exit::failed_if(!self.results().passed()),
+        }
+    }
+}
+
+pub fn run(args: Args, global: &Global) -> Result<Exit> {
+    let workload = args.workload();
+    workload.check().map_err(|error| misfit(&error))?;
+    args.cpus_allowed.iter().try_for_each(cpus::Cpus::check)?;
+
+    let what = format!("the {} workload", args.rw);
+    let session = Session::new(global, &args.connect).identify().polled_directly(args.wait.into());
+    let session = if workload.writes() { session.destroy(&args.destroy, &what) } else { session };
+    let mut disks = session.open(&args.targets)?;
+
+    let (mut runs, mut exit) = (Vec::new(), Exit::Fine);
+    for disk in disks.take() {
+        match Run::new(disk, &workload) {
+            Ok(run) => runs.push(run),
+            Err(failed) => exit = exit.max(failed),
+        }
+    }
+    if !runs.is_empty() {
+        exit = exit.max(measure(&mut runs, &args, global).unwrap_or_else(|error| error.report()));
+    }
+    for Run { label, queue, .. } in runs {
+        exit = exit.max(label.close(queue));
+    }
+    Ok(disks.finish(exit))
+}
+
+fn measure(runs: &mut [Run], args: &Args, global: &Global) -> Result<Exit> {
+    // A path that cannot be written should not cost a long run.
+    let cannot_plot = |path: &std::path::Path| format!("cannot write {}", path.display());
+    let plot = args
+        .plot
+        .as_deref()
+        .map(|path| File::create(path).map(|file| (file, path)).or_usage(cannot_plot(path)));
+    let plot = plot.transpose()?;
+    for run in runs.iter().filter(|run| run.job.depth() < args.iodepth as usize) {
+        run.label.warn(format_args!(
+            "running at depth {}, the most that this workload, drive and controller allow",
+            run.job.depth()
+        ));
+    }
+    stop::check()?;
+
+    workers::run(runs, args)?;
+
+    for run in runs.iter() {
+        run.label.print(|| json::report(run, args), || text::report(run, args));
+    }
+    if runs.len() > 1 && !global.json {
+        outln!("\n{}", text::summary(runs).trim_end());
+    }
+    if args.is_open_ended()
+        && runs.iter().any(|run| run.results().elapsed() >= args::DEFAULT_RUNTIME)
+    {
+        let time = units::duration(args::DEFAULT_RUNTIME);
+        output::note(format_args!("ended after {time}; --loops 1 covers the whole drive"));
+    }
+    if let Some((mut file, path)) = plot {
+        file.write_all(plot::svg(runs, args).as_bytes()).or_failed(cannot_plot(path))?;
+    }
+    Ok(runs.iter().map(Run::exit).max().unwrap_or_default())
+}
+
+fn misfit(error: &WorkloadError) -> Error {
+    match error {
+        WorkloadError::Unsupported(_) | WorkloadError::Memory(_) => Error::failed(error),
+        _ => Error::usage(error),
+    }
+}
