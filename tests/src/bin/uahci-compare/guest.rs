@@ -1,0 +1,78 @@
+//! The one boot in which everything but the instructions is measured.
+
+use std::collections::BTreeMap;
+use std::env;
+use std::fmt::Write;
+use std::time::Duration;
+
+use uahci_tests::guest::{Controller, Disk, Guest, Outcome, RegisterCounts};
+
+use crate::figures::{Accesses, GuestFigures, Rounds, per_command};
+use crate::load::Load;
+use crate::{Result, product, tell};
+
+const CONTROLLERS: usize = 8;
+const PORTS: usize = 6;
+const DISK_BYTES: u64 = 16 << 30;
+const TRACED_COMMANDS: u64 = 3200;
+/// For the boot, for the traced runs and for each round, on a machine that is busy with more.
+const PATIENCE: Duration = Duration::from_secs(600);
+
+pub fn measure(rounds: u32) -> Result<(Rounds, GuestFigures)> {
+    let full = (0..PORTS).fold(Controller::new(), |it, _| it.disk(Disk::blank(DISK_BYTES)));
+    let guest = (0..CONTROLLERS).fold(Guest::new(), |guest, _| guest.controller(full.clone()));
+    let results = tempfile::tempdir()?;
+    let guest = guest.program("compare", env::current_exe()?).share(results.path());
+    let all = guest.addresses().join(" ");
+
+    let mut script = format!("compare rounds $HBA0/0 --rounds {rounds} >rounds.json\n");
+    script += &format!("disk_of $HBA0 {} >/dev/null\n", PORTS - 1);
+    trace(&mut script, "linux")?;
+    writeln!(script, "{}=1 compare bind {all} >/dev/null", product::VARIABLE)?;
+    trace(&mut script, "uahci")?;
+    writeln!(script, "compare scale {all} --rounds {rounds} >scale.json")?;
+
+    tell("booting the guest");
+    let outcome = guest.deadline(PATIENCE * rounds.saturating_add(2)).echo().run(&script)?;
+    let read = |name| std::fs::read(results.path().join(name));
+    let figures = GuestFigures {
+        linux: accesses(&outcome, "linux")?,
+        uahci: accesses(&outcome, "uahci")?,
+        scale: serde_json::from_slice(&read("scale.json")?)?,
+    };
+    Ok((serde_json::from_slice(&read("rounds.json")?)?, figures))
+}
+
+fn trace(script: &mut String, side: &str) -> std::fmt::Result {
+    writeln!(script, "echo 'tests/compare: counting the register accesses of {side}' >&2")?;
+    for load in Load::ALL {
+        for times in [1, 2] {
+            let commands = times * TRACED_COMMANDS;
+            writeln!(
+                script,
+                "traced {side}-{load}-{times} compare {side} {load} $HBA0/0 {commands}"
+            )?;
+        }
+    }
+    Ok(())
+}
+
+fn accesses(outcome: &Outcome, side: &str) -> Result<BTreeMap<Load, Accesses>> {
+    let counts = |load, times| -> Result<RegisterCounts> {
+        let name = format!("{side}-{load}-{times}");
+        match outcome.step(&name)? {
+            step if step.code == Some(0) => Ok(outcome.registers(&name)?),
+            step => Err(step.to_string().into()),
+        }
+    };
+    let of_load = |load| {
+        let runs = [counts(load, 1)?, counts(load, 2)?];
+        let each = |count: fn(RegisterCounts) -> u64| per_command(runs.map(count), TRACED_COMMANDS);
+        let (reads, writes) = (each(|it| it.reads), each(|it| it.writes));
+        if writes == 0.0 {
+            return Err("this QEMU does not trace its AHCI controller".into());
+        }
+        Ok((load, Accesses { reads, writes, interrupts: each(|it| it.interrupts) }))
+    };
+    Load::ALL.into_iter().map(of_load).collect()
+}

@@ -1,0 +1,144 @@
+//! What `tests/compare` runs: the kernel and uahci on the same disk, and the table of targets.
+//!
+//! The same binary runs on the host and, through its hidden commands, in the guest.
+
+mod figures;
+mod guest;
+mod linux;
+mod load;
+mod product;
+mod rounds;
+mod sg_io;
+mod table;
+
+use std::io::{self, Write};
+use std::process::{Command, ExitCode, Output};
+use std::{env, fs};
+
+use clap::{Parser, Subcommand};
+use serde::Serialize;
+use uahci::hal::PciAddress;
+
+use figures::{Figures, Instructions};
+use load::{Length, Load};
+use rounds::Place;
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+/// Measures the kernel and uahci in alternating rounds, and prints a Markdown table.
+///
+/// It only reads. A missed target is marked in the table, and is no error.
+#[derive(Debug, Parser)]
+#[command(name = "tests/compare", bin_name = "tests/compare")]
+#[command(disable_help_subcommand = true)]
+struct Args {
+    /// A real drive, such as 0000:03:00.0/2, in place of the guest's. Its controller must be under
+    /// the kernel with no disk in use, and is bound and unbound in each round
+    #[arg(value_name = "CONTROLLER/PORT")]
+    drive: Option<Place>,
+
+    /// How many rounds each side runs
+    #[arg(long, global = true, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: u32,
+
+    #[command(subcommand)]
+    part: Option<Part>,
+}
+
+/// What the guest's script asks for.
+#[derive(Debug, Subcommand)]
+enum Part {
+    #[command(hide = true)]
+    Rounds { place: Place },
+    #[command(hide = true)]
+    Scale { controllers: Vec<PciAddress> },
+    #[command(hide = true)]
+    Linux { load: Load, place: Place, commands: u64 },
+    #[command(hide = true)]
+    Uahci { load: Load, place: Place, commands: u64 },
+}
+
+fn main() -> ExitCode {
+    if product::is_asked_for() {
+        return product::main();
+    }
+    match run(Args::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            tell(&error.to_string());
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(Args { drive, rounds, part }: Args) -> Result<()> {
+    match part {
+        Some(Part::Rounds { place }) => print_json(&rounds::beside_linux(place, rounds)?),
+        Some(Part::Scale { controllers }) => print_json(&rounds::at_scale(&controllers, rounds)?),
+        Some(Part::Linux { load, place, commands }) => linux::send(load, &place.node()?, commands),
+        Some(Part::Uahci { load, place, commands }) => {
+            product::bench(load, &[place.to_string()], Length::Commands(commands)).map(drop)
+        }
+        None => {
+            let instructions = count_instructions()?;
+            let (rounds, guest) = match drive {
+                Some(place) => (rounds::beside_linux(place, rounds)?, None),
+                None => guest::measure(rounds).map(|(rounds, guest)| (rounds, Some(guest)))?,
+            };
+            let figures = Figures { instructions, rounds, guest };
+            Ok(write!(io::stdout(), "{}\n{}\n", table::markdown(&figures), machine(&figures))?)
+        }
+    }
+}
+
+fn count_instructions() -> Result<Instructions> {
+    tell("counting instructions");
+    let example = env::current_exe()?.with_file_name("examples").join("instructions");
+    let text = String::from_utf8(output(&mut Command::new(example))?.stdout)?;
+    let mut figures = text.lines().filter_map(|line| line.split(' ').next()?.parse().ok());
+    let (batched, singly) = figures.next().zip(figures.next()).ok_or("no count of instructions")?;
+    Ok(Instructions { batched, singly })
+}
+
+fn machine(figures: &Figures) -> String {
+    let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = cpus.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
+    let load = fs::read_to_string("/proc/loadavg").unwrap_or_default();
+    let version = |program| {
+        let printed = output(Command::new(program).arg("--version")).ok()?.stdout;
+        let text = String::from_utf8(printed).ok()?;
+        Some(text.lines().next()?.split(" (").next()?.to_owned())
+    };
+    let programs = ["qemu-system-x86_64", "fio", "valgrind"].into_iter();
+    let versions: Vec<_> =
+        programs.skip(figures.guest.is_none().into()).filter_map(version).collect();
+    format!(
+        "Machine: {}, {} CPUs, load average {}; Linux {}{}; {}.\nDisk: {}. Rounds: {}.",
+        model.map_or(env::consts::ARCH, |(_, model)| model),
+        std::thread::available_parallelism().map_or(1, usize::from),
+        load.split(' ').next().unwrap_or_default(),
+        figures.rounds.kernel,
+        if figures.guest.is_some() { " in the guest" } else { "" },
+        versions.join(", "),
+        figures.rounds.disk,
+        figures.rounds.count,
+    )
+}
+
+/// Runs a program that must succeed.
+fn output(command: &mut Command) -> Result<Output> {
+    let output = command.output().map_err(|error| format!("cannot run {command:?}: {error}"))?;
+    if output.status.success() {
+        return Ok(output);
+    }
+    let (out, err) = (output.stdout.escape_ascii(), String::from_utf8_lossy(&output.stderr));
+    Err(format!("{command:?} ended with {}:\n{err}{out}", output.status).into())
+}
+
+fn print_json(value: &impl Serialize) -> Result<()> {
+    Ok(serde_json::to_writer(io::stdout(), value)?)
+}
+
+fn tell(news: &str) {
+    let _ = writeln!(io::stderr(), "tests/compare: {news}");
+}

@@ -1,0 +1,196 @@
+//! The figures beside their targets, in Markdown.
+
+use std::collections::BTreeMap;
+
+use crate::figures::{Accesses, Figures, Scale, Series};
+use crate::load::Load;
+
+const MOST_READS: f64 = 1.2;
+const MOST_DEEP_ACCESSES: f64 = 1.0;
+const MOST_INSTRUCTIONS: f64 = 250.0;
+const MOST_COST_AT_SCALE: f64 = 1.5;
+const MOST_MIB_AT_SCALE: f64 = 64.0;
+
+#[derive(Debug, Default)]
+struct Row {
+    name: String,
+    linux: String,
+    uahci: String,
+    target: String,
+    /// None where nothing was measured, or the target is not meant for this machine.
+    met: Option<bool>,
+}
+
+impl Row {
+    fn new(name: &str, target: impl Into<String>) -> Self {
+        let uahci = "only in the guest".into();
+        Self { name: name.into(), uahci, target: target.into(), ..Self::default() }
+    }
+
+    fn measured(self, linux: impl Into<String>, uahci: String, met: bool) -> Self {
+        Self { linux: linux.into(), uahci, met: Some(met), ..self }
+    }
+}
+
+pub fn markdown(figures: &Figures) -> String {
+    let scale = figures.guest.as_ref().map(|guest| &guest.scale);
+    let rows = [
+        registers(figures, Load::Smart, "Register reads / writes, non-queued command", 1.0),
+        registers(figures, Load::Shallow, "The same, NCQ at depth 1", 2.0),
+        registers_at_depth(figures),
+        none("System calls per polled command", Some(figures.rounds.system_calls)),
+        none("Allocations per polled command", Some(figures.rounds.allocations)),
+        interrupts(figures),
+        instructions(figures),
+        Row {
+            uahci: format!("{:.0}", figures.instructions.singly),
+            ..Row::new("The same, with a poll and a doorbell for each command", "none")
+        },
+        timing(figures, Load::Smart, "SMART READ DATA, median", 8.0),
+        timing(figures, Load::Shallow, "4 KiB read at depth 1, median", 4.0),
+        timing(figures, Load::Deep, "4 KiB reads at depth 32, rate", 10.0),
+        cost_at_scale(scale),
+        memory_at_scale(scale),
+    ];
+    let mut text = "| | Linux | uahci | Target | Result |\n|---|---|---|---|---|\n".to_owned();
+    for Row { name, linux, uahci, target, met } in rows {
+        let result = met.map_or("", |met| if met { "met" } else { "**missed**" });
+        text += &format!("| {name} | {linux} | {uahci} | {target} | {result} |\n");
+    }
+    text
+}
+
+/// Counts are judged as they are shown, so that noise from opening and closing decides nothing.
+fn rounded(count: f64) -> f64 {
+    (count * 100.0).round() / 100.0
+}
+
+fn both(figures: &Figures, load: Load) -> Option<[Accesses; 2]> {
+    let guest = figures.guest.as_ref()?;
+    Some([*guest.linux.get(&load)?, *guest.uahci.get(&load)?])
+}
+
+fn registers(figures: &Figures, load: Load, name: &str, most_writes: f64) -> Row {
+    let row = Row::new(name, format!("at most {MOST_READS} / {most_writes}"));
+    let Some([linux, uahci]) = both(figures, load) else { return row };
+    let shown = |it: Accesses| format!("{:.2} / {:.2}", it.reads, it.writes);
+    let met = rounded(uahci.reads) <= MOST_READS && rounded(uahci.writes) <= most_writes;
+    row.measured(shown(linux), shown(uahci), met)
+}
+
+fn registers_at_depth(figures: &Figures) -> Row {
+    let name = "All register accesses per command at depth 32";
+    let row = Row::new(name, format!("at most {MOST_DEEP_ACCESSES}"));
+    let Some(sides) = both(figures, Load::Deep) else { return row };
+    let [linux, uahci] = sides.map(|it| rounded(it.reads + it.writes));
+    row.measured(format!("{linux:.2}"), format!("{uahci:.2}"), uahci <= MOST_DEEP_ACCESSES)
+}
+
+fn none(name: &str, count: Option<f64>) -> Row {
+    let row = Row::new(name, "0");
+    match count.map(rounded) {
+        Some(count) => row.measured("", format!("{count:.2}"), count == 0.0),
+        None => row,
+    }
+}
+
+fn interrupts(figures: &Figures) -> Row {
+    let most =
+        |side: &BTreeMap<Load, Accesses>| side.values().map(|it| it.interrupts).fold(0.0, f64::max);
+    let guest = figures.guest.as_ref();
+    Row {
+        linux: guest.map(|guest| format!("{:.2}", most(&guest.linux))).unwrap_or_default(),
+        ..none("Interrupts per polled command", guest.map(|guest| most(&guest.uahci)))
+    }
+}
+
+fn instructions(figures: &Figures) -> Row {
+    let (name, count) =
+        ("Instructions per 4 KiB submit and reap, in batches of 32", figures.instructions.batched);
+    let row = Row::new(name, format!("at most {MOST_INSTRUCTIONS}"));
+    row.measured("", format!("{count:.0}"), count <= MOST_INSTRUCTIONS)
+}
+
+fn timing(figures: &Figures, load: Load, name: &str, least_gain: f64) -> Row {
+    let (better, unit) = if load == Load::Deep { ("higher", "kIOPS") } else { ("lower", "µs") };
+    let row = Row::new(name, format!("{least_gain} times {better}, in the guest"));
+    let sides = figures.rounds.best_of_linux(load).zip(figures.rounds.uahci.get(&load));
+    let Some(((way, linux), uahci)) = sides else { return row };
+    let gain = load.gain(uahci.median(), linux.median());
+    let shown = |series| spread(series, unit);
+    Row {
+        linux: format!("{}, {way}", shown(linux)),
+        uahci: format!("{}: {gain:.2} times {better}", shown(uahci)),
+        met: figures.guest.as_ref().map(|_| gain >= least_gain),
+        ..row
+    }
+}
+
+fn cost_at_scale(scale: Option<&Scale>) -> Row {
+    let target = format!("at most {MOST_COST_AT_SCALE} times");
+    let Some(Scale { drives, controllers, one, all, .. }) = scale else {
+        return Row::new("Many drives from one thread: cost per command", target);
+    };
+    let name =
+        format!("{drives} drives on {controllers} controllers, one thread: cost per command");
+    let ratio = all.median() / one.median();
+    let (all, one) = (spread(all, "µs"), spread(one, "µs"));
+    let shown = format!("{all}: {ratio:.2} times one drive's {one}");
+    Row::new(&name, target).measured("", shown, ratio <= MOST_COST_AT_SCALE)
+}
+
+fn memory_at_scale(scale: Option<&Scale>) -> Row {
+    let name = "The same: memory beyond data buffers";
+    let row = Row::new(name, format!("under {MOST_MIB_AT_SCALE} MiB"));
+    let Some(scale) = scale else { return row };
+    let mib = scale.overhead_bytes as f64 / f64::from(1 << 20);
+    row.measured("", format!("{mib:.1} MiB"), mib < MOST_MIB_AT_SCALE)
+}
+
+/// In thousands: `12.3 µs (11.0 to 15.1)`.
+fn spread(series: &Series, unit: &str) -> String {
+    let [least, median, greatest] = series.spread().map(|value| match value / 1e3 {
+        value @ ..9.995 => format!("{value:.2}"),
+        value @ ..99.95 => format!("{value:.1}"),
+        value => format!("{value:.0}"),
+    });
+    format!("{median} {unit} ({least} to {greatest})")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::figures::{GuestFigures, Instructions, Rounds};
+
+    /// Each figure of uahci's is `factor` times its limit.
+    fn figures(factor: f64) -> Figures {
+        let accesses = |reads, writes| Accesses { reads, writes, interrupts: factor - 1.0 };
+        let limits = [(1.2, 1.0, 1.0 / 8.0), (1.2, 2.0, 1.0 / 4.0), (0.5, 0.5, 10.0)];
+        let mut rounds =
+            Rounds { system_calls: factor - 1.0, allocations: factor - 1.0, ..Rounds::default() };
+        let mut counts = BTreeMap::new();
+        for (load, (reads, writes, time)) in Load::ALL.into_iter().zip(limits) {
+            counts.insert(load, accesses(reads * factor, writes));
+            rounds.linux.insert(load, [("any".to_owned(), Series(vec![1.0]))].into());
+            let worse = if load == Load::Deep { time / factor } else { time * factor };
+            rounds.uahci.insert(load, Series(vec![worse]));
+        }
+        let scale = Scale {
+            one: Series(vec![1.0]),
+            all: Series(vec![1.5 * factor]),
+            overhead_bytes: (63.9 * factor) as u64 * 1024 * 1024,
+            ..Scale::default()
+        };
+        Figures {
+            instructions: Instructions { batched: 250.0 * factor, singly: 0.0 },
+            rounds,
+            guest: Some(GuestFigures { linux: counts.clone(), uahci: counts, scale }),
+        }
+    }
+
+    #[test]
+    fn every_target_is_met_at_its_limit_and_missed_beyond_it() {
+        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 12);
+        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 12);
+    }
+}
