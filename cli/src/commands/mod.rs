@@ -27,6 +27,8 @@ mod bind;
 
 mod capture;
 
+mod check;
+
 mod completions;
 
 mod exec;
@@ -61,6 +63,8 @@ commands! {
     Bind => bind,
 
     Unbind => unbind,
+
+    Check => check,
 
     Report => report,
 
