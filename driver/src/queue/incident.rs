@@ -210,6 +210,9 @@ impl Queue {
             sense: outcome.sense,
             ..CommandError::rejected(command, output)
         };
+        // A controller that does not halt lets a later success overwrite the error.
+        let own_status =
+            fault.task_file.status().error() || self.ledger[tag].discards >= DISCARDS_TO_RUN_ALONE;
         match (fault.failure, outcome.culprit) {
             (Failure::Device, Some(culprit)) if usize::from(culprit.tag) == tag.index() => {
                 blamed(Blame::NcqErrorLog, culprit.output)
@@ -217,7 +220,7 @@ impl Queue {
             (Failure::Device, None) if fault.task_file.status().device_fault() => {
                 blamed(Blame::DeviceFault, fault.task_file)
             }
-            (Failure::Device, None) if unfinished == tag.into() => {
+            (Failure::Device, None) if unfinished == tag.into() && own_status => {
                 blamed(Blame::RanAlone, fault.task_file)
             }
             (Failure::Device | Failure::TimedOut, _) if !overdue.contains(tag) => {

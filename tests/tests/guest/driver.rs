@@ -45,7 +45,7 @@ static RUN: LazyLock<Run> = LazyLock::new(|| {
     let slow = Disk::slow(DISK_BYTES, Duration::from_millis(20));
     let guest = guest()
         .program("uahci-exercise", env!("CARGO_BIN_EXE_uahci-exercise"))
-        .controller(controller)
+        .controller(controller.disk(slow.clone()))
         .controller(Controller::new().disk(slow).removable());
     let script = format!("LOW={LOW} HIGH={HIGH} SCANNED={SCANNED}\n{}", include_str!("driver.sh"));
     Run { boot: Boot::new(&guest, &script), images }
@@ -130,12 +130,13 @@ fn bad_sectors_at_depth_32_fail_exactly_the_reads_that_cover_them() {
     let covering = [996, 1000, 2996, 3000];
     let reads = SCANNED as usize / 4 - 1;
     for step in ["bad-sector", "bad-sector-interrupt"] {
-        let scan = RUN.boot.step(step, 0).complains("one at a time").json();
+        let scan = RUN.boot.step(step, 0).json();
         assert_eq!(scan["failed"], json!(covering), "{step}");
         assert_eq!([&scan["reads"], &scan["equal"]], [reads, reads - covering.len()], "{step}");
         assert_eq!(scan["deepest"], 32);
         for error in scan["errors"].as_array().unwrap() {
-            assert!(error.as_str().unwrap().contains("failed when run alone"), "{error}");
+            let error = error.as_str().unwrap();
+            assert!(error.contains("STATUS 41h") && error.contains("when run alone"), "{error}");
         }
     }
 }
@@ -178,8 +179,10 @@ fn huge_pages_are_used_where_reserved_and_given_back() {
 
 #[test]
 fn after_kill_9_under_load_the_next_owner_and_the_kernel_find_a_working_disk() {
-    assert_eq!(lines("after-kill")[0]["commands"], 20);
-    RUN.boot.step("kernel-after-kill", 0).complains("8+0 records in");
+    for controller in ["reset", "not-reset"] {
+        assert_eq!(lines(&format!("after-kill-{controller}"))[0]["commands"], 20);
+        RUN.boot.step(&format!("kernel-after-kill-{controller}"), 0).complains("8+0 records in");
+    }
 }
 
 #[test]
