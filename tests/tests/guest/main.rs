@@ -4,6 +4,7 @@
 
 mod binding;
 mod driver;
+mod exec;
 
 use std::fs::File;
 use std::path::Path;

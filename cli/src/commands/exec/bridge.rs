@@ -3,12 +3,13 @@
 use std::fmt::Display;
 
 use rustix::io::Errno;
-use uahci::ata::{Command, Effect, Identify, Output, PAGE_SIZE, Pace, Sense, SenseSupport};
-use uahci::{Access, CommandError, Drive, Failure, Outcome, Payload, Recovery, Refusal};
+use uahci::ata::{Command, Effect, Identify, Opcode, Output, PAGE_SIZE, Pace, Sense, SenseSupport};
+use uahci::{Access, Drive, Failure, Outcome, Payload, Recovery};
 
 use super::background::{self, Key, Run};
 use super::sat::{Direction, Illegal, PassThrough, Question, Registers, Request, SenseData};
-use super::sg_io::{HostStatus, Reply, Task};
+use super::sg_io::{Reply, Task};
+use super::trouble::{Refused, Trouble, drives_answer};
 use crate::error::{Error, Exit};
 use crate::session::{Disk, Label};
 
@@ -21,31 +22,12 @@ pub struct Policy {
     pub own_timeouts: bool,
 }
 
-/// Why a task did not get its ordinary reply.
-enum Trouble {
-    Illegal(Illegal),
-    /// The ioctl itself fails. hdparm would take sense data without registers for success.
-    Refused(Errno, String),
-    Driver(uahci::Error),
-}
-
-impl From<Illegal> for Trouble {
-    fn from(illegal: Illegal) -> Self {
-        Self::Illegal(illegal)
-    }
-}
-
-impl From<uahci::Error> for Trouble {
-    fn from(error: uahci::Error) -> Self {
-        Self::Driver(error)
-    }
-}
-
 pub struct Bridge {
     label: Label,
     drive: Drive,
     policy: Policy,
     run: Option<Run>,
+    is_asleep: bool,
     last_registers: Option<Registers>,
     last_warning: String,
 }
@@ -53,18 +35,32 @@ pub struct Bridge {
 impl Bridge {
     pub fn new(disk: Disk, policy: Policy) -> Self {
         let (label, drive) = (disk.label, disk.drive.into_blocking());
-        Self { label, drive, policy, run: None, last_registers: None, last_warning: String::new() }
+        Self {
+            label,
+            drive,
+            policy,
+            run: None,
+            is_asleep: false,
+            last_registers: None,
+            last_warning: String::new(),
+        }
     }
 
     pub fn identity(&self) -> Option<&Identify> {
         self.drive.identity()
     }
 
-    /// Looks at the idle port, and returns whether its controller is still ours to use.
-    pub fn has_controller(&mut self) -> bool {
+    /// Looks at the idle port, and fails once its controller is no longer ours to use.
+    pub fn keep_watch(&mut self) -> Result<(), Error> {
         let queue = self.drive.queue_mut();
         queue.poll().for_each(drop);
-        !matches!(queue.offline(), Some(Failure::RemovalRequested | Failure::ControllerGone))
+        match queue.offline() {
+            Some(loss @ (Failure::RemovalRequested | Failure::ControllerGone)) => {
+                Err(Error::unreachable(format!("{loss}; its path works no more"))
+                    .about(&self.label))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Closes the drive, once a background run has ended or the user `gives_up` on it.
@@ -76,33 +72,14 @@ impl Bridge {
     }
 
     pub fn perform(&mut self, task: &mut Task) -> Result<Reply, Errno> {
-        match self.attempt(task) {
-            Ok(reply) => Ok(reply),
-            Err(Trouble::Illegal(illegal)) => Ok(check_condition(SenseData::Illegal(illegal))),
-            Err(Trouble::Driver(uahci::Error::Command(error))) => Ok(reply_to_failure(&error)),
-            Err(Trouble::Refused(errno, message)) => Err(self.refuse(errno, message)),
-            Err(Trouble::Driver(error)) => {
-                let errno = match error {
-                    uahci::Error::Refused(Refusal::Offline(_)) | uahci::Error::Offline(_) => {
-                        Errno::NODEV
-                    }
-                    uahci::Error::Refused(Refusal::ReadOnly) => Errno::PERM,
-                    uahci::Error::Refused(_) => Errno::INVAL,
-                    _ => Errno::IO,
-                };
-                Err(self.refuse(errno, Error::from(error)))
+        self.attempt(task).or_else(Trouble::into_reply).map_err(|Refused { errno, why }| {
+            // The tool has only the error number to show, and may try again and again.
+            if why != self.last_warning {
+                self.label.warn(&why);
+                self.last_warning = why;
             }
-        }
-    }
-
-    /// Says why, which a tool that has only the error number cannot.
-    fn refuse(&mut self, errno: Errno, why: impl Display) -> Errno {
-        let why = why.to_string();
-        if why != self.last_warning {
-            self.label.warn(&why);
-            self.last_warning = why;
-        }
-        errno
+            errno
+        })
     }
 
     fn attempt(&mut self, task: &mut Task) -> Result<Reply, Trouble> {
@@ -111,7 +88,8 @@ impl Bridge {
             Request::Describe(question) => self.describe(question, task),
             Request::TestUnitReady => self.test_unit_ready(),
             Request::Reset => {
-                self.guard("a reset")?;
+                self.is_asleep = false;
+                self.make_way_for("a reset")?;
                 self.drive.queue_mut().reset(Recovery::LinkReset)?;
                 self.last_registers = None;
                 Ok(Reply::default())
@@ -137,7 +115,7 @@ impl Bridge {
 
         self.gate(&command, outgoing)?;
         if !self.run.as_mut().is_some_and(|run| run.admits(&command, bytes)) {
-            self.guard(command)?;
+            self.make_way_for(command)?;
         }
         let key = Key::of_background(&command, outgoing);
         let starts_run = key.is_some();
@@ -169,6 +147,7 @@ impl Bridge {
             Ok(output) => (output, bytes as usize),
             Err(error) => (drives_answer(&error).ok_or(uahci::Error::Command(error))?, 0),
         };
+        self.is_asleep = command.opcode() == Opcode::SLEEP && outcome.result.is_ok();
         self.last_registers = Some(request.registers(output));
         let is_fetched = !starts_run && self.drive.queue().sense_support() != SenseSupport::Unknown;
         let sense = if is_fetched { outcome.sense } else { self.fetch_sense(&command, output) };
@@ -178,7 +157,7 @@ impl Bridge {
     /// For when the queue does not: before it has seen an IDENTIFY, and for a refused key sector.
     fn fetch_sense(&mut self, command: &Command, output: Output) -> Option<Sense> {
         let is_wanted = output.status().sense_available(self.drive.queue().sense_support())
-            && command.opcode() != Command::request_sense().opcode()
+            && command.opcode() != Opcode::REQUEST_SENSE_DATA_EXT
             && self.run.is_none();
         if is_wanted { self.drive.request_sense().ok().flatten() } else { None }
     }
@@ -193,9 +172,11 @@ impl Bridge {
         if self.lba_of_run()?.is_some() {
             return Ok(Reply::default());
         }
-        match self.drive.execute(Command::check_power_mode(), Payload::None)?.result {
+        let command = Command::check_power_mode();
+        self.make_way_for(command)?;
+        match self.drive.execute(command, Payload::None)?.result {
             // A drive that merely lacks the command has answered all the same.
-            Err(error) if !error.is_abort() => Ok(reply_to_failure(&error)),
+            Err(error) if !error.is_abort() => Err(uahci::Error::Command(error).into()),
             _ => Ok(Reply::default()),
         }
     }
@@ -204,11 +185,11 @@ impl Bridge {
         if let Some(known) = self.drive.identity().filter(|_| !afresh) {
             return Ok(known.clone());
         }
-        self.guard(Command::identify())?;
+        self.make_way_for(Command::identify())?;
         Ok(self.drive.spin_up()?)
     }
 
-    /// The queue has the same gate. This one comes before the guard, which may end a run.
+    /// The queue has the same gate. This one comes before `--interrupt` can give up a run.
     fn gate(&self, command: &Command, outgoing: &[u8]) -> Result<(), Trouble> {
         if self.drive.queue().access() == Access::ReadWrite
             || command.effect(outgoing) == Effect::Harmless
@@ -219,17 +200,21 @@ impl Bridge {
         let serial = self.identity().map_or("SERIAL", Identify::serial);
         let why =
             format!("refused {what}, which can destroy data; to allow it, add --destroy {serial}");
-        Err(Trouble::Refused(Errno::PERM, why))
+        Err(Trouble::Refused(Refused { errno: Errno::PERM, why }))
     }
 
     /// Lets `what` go to the drive only if that ends no background run by accident.
-    fn guard(&mut self, what: impl Display) -> Result<(), Trouble> {
+    fn make_way_for(&mut self, what: impl Display) -> Result<(), Trouble> {
+        // After SLEEP a drive hears nothing but a reset, which tools leave to the driver.
+        if std::mem::take(&mut self.is_asleep) {
+            self.drive.queue_mut().reset(Recovery::LinkReset)?;
+        }
         let Some(lba) = self.lba_of_run()? else { return Ok(()) };
         let run = format!("the background SCT Write Same at LBA {lba}");
         if !self.policy.interrupt {
             let why =
                 format!("refused {what}, which would end {run}; to allow it, add --interrupt");
-            return Err(Trouble::Refused(Errno::BUSY, why));
+            return Err(Trouble::Refused(Refused { errno: Errno::BUSY, why }));
         }
         self.label.warn(format_args!("{what} interrupts {run}"));
         self.set_run(None);
@@ -269,29 +254,4 @@ fn give(task: &mut Task, answer: &[u8]) -> usize {
         return 0;
     }
     task.data.iter_mut().zip(answer).map(|(to, from)| *to = *from).count()
-}
-
-fn check_condition(sense: SenseData) -> Reply {
-    Reply { sense: Some(sense), ..Reply::default() }
-}
-
-/// The registers of a failure that the drive itself reported. Others may say that all went well.
-fn drives_answer(error: &CommandError) -> Option<Output> {
-    error.output().filter(|_| error.failure() == Failure::Device)
-}
-
-fn reply_to_failure(error: &CommandError) -> Reply {
-    let registers = drives_answer(error).map(|output| Registers { output, extend: false });
-    if let Some(sense) = registers.and_then(|it| SenseData::of_answer(it, error.sense(), false)) {
-        return check_condition(sense);
-    }
-    let host = match error.failure() {
-        Failure::TimedOut => HostStatus::TimeOut,
-        Failure::Link => HostStatus::Parity,
-        Failure::ControllerReset => HostStatus::Reset,
-        Failure::LinkLost | Failure::DriveChanged | Failure::Unrecovered => HostStatus::NoConnect,
-        Failure::RemovalRequested | Failure::ControllerGone => HostStatus::NoConnect,
-        _ => HostStatus::Abort,
-    };
-    Reply { host: Some(host), ..Reply::default() }
 }

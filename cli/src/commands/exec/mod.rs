@@ -13,6 +13,7 @@ mod sat;
 mod sg_io;
 mod supervise;
 mod sys;
+mod trouble;
 mod worker;
 
 use std::ffi::{OsStr, OsString};

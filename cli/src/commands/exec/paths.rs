@@ -17,14 +17,12 @@ use tempfile::TempDir;
 use super::sys::Call;
 use crate::output;
 
-/// smartctl goes by the name: only what starts with `/dev/s` is tried as SCSI without `-d`.
-const HOME: &str = "/dev/shm";
 const PLACEHOLDER: &[u8] = b"{}";
 
 /// A folder with a path for each drive, which goes away with this.
 pub struct Paths {
     nodes: Vec<Node>,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 struct Node {
@@ -47,12 +45,9 @@ impl From<Metadata> for FileId {
 
 impl Paths {
     pub fn create(names: impl IntoIterator<Item = String>) -> io::Result<Self> {
-        let folder = folder_in(HOME.as_ref()).or_else(|error| {
-            output::warn(format_args!("cannot use {HOME}, so smartctl will need -d sat: {error}"));
-            folder_in(&env::temp_dir())
-        })?;
+        let folder = new_folder()?;
         let nodes = names.into_iter().map(|name| Node::create(folder.path().join(name)));
-        Ok(Self { nodes: nodes.collect::<io::Result<_>>()?, _folder: folder })
+        Ok(Self { nodes: nodes.collect::<io::Result<_>>()?, folder })
     }
 
     /// The index of the drive that a call is about, if it is about one.
@@ -86,6 +81,11 @@ impl Paths {
         vec![OsString::from_vec(expanded)]
     }
 
+    /// For a process that is about to end without dropping this.
+    pub fn remove(&self) {
+        let _ = fs::remove_dir_all(&self.folder);
+    }
+
     fn each(&self) -> impl Iterator<Item = &OsStr> {
         self.nodes.iter().map(|node| node.path.as_os_str())
     }
@@ -105,7 +105,17 @@ impl Node {
     }
 }
 
-fn folder_in(parent: &Path) -> io::Result<TempDir> {
-    let private = fs::Permissions::from_mode(0o700);
-    tempfile::Builder::new().prefix("uahci-").permissions(private).tempdir_in(parent)
+/// smartctl goes by the name: without `-d`, it tries SG_IO on what starts with `/dev/s`.
+fn new_folder() -> io::Result<TempDir> {
+    let create = |parent: &Path, prefix| {
+        let private = fs::Permissions::from_mode(0o700);
+        tempfile::Builder::new().prefix(prefix).permissions(private).tempdir_in(parent)
+    };
+    create("/dev/shm".as_ref(), "uahci-").or_else(|error| {
+        // A rescue system often has no /dev/shm, but then it is root who works there.
+        create("/dev".as_ref(), "sat-uahci-").or_else(|_| {
+            output::warn(format_args!("smartctl will need -d sat, for want of /dev/shm: {error}"));
+            create(&env::temp_dir(), "uahci-")
+        })
+    })
 }

@@ -46,6 +46,7 @@ impl Supervisor<'_> {
             if let Some(signal) = self.family.attend() {
                 stopped_by = Some(signal);
                 if self.workers.give_up() {
+                    self.paths.remove();
                     signal_hook::low_level::emulate_default_handler(signal)?;
                 }
             }

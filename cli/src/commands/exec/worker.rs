@@ -82,8 +82,8 @@ fn work(mut bridge: Bridge, calls: Receiver<Call>, gives_up: &AtomicBool) -> Exi
             Err(RecvTimeoutError::Disconnected) => break,
         }
         // The removal waits until every port is closed, and must not wait for the command's end.
-        if !bridge.has_controller() {
-            exit = Exit::Unreachable;
+        if let Err(error) = bridge.keep_watch() {
+            exit = error.report();
             break;
         }
     }
