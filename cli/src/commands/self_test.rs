@@ -7,7 +7,7 @@ use clap::ArgGroup;
 use serde_json::json;
 use uahci::ata::log::SelfTestLog;
 use uahci::ata::smart::{Data, SelfTestStatus};
-use uahci::ata::{LogAddress, PAGE_SIZE};
+use uahci::ata::{Identify, LogAddress, PAGE_SIZE};
 use uahci::{AsyncDrive, Route, SelfTest, Unsupported};
 
 use crate::args::Global;
@@ -17,6 +17,9 @@ use crate::progress::Progress;
 use crate::session::{Connect, Disk, Session, Target};
 use crate::table::Fields;
 use crate::{stop, style, units};
+
+/// Leaving could end the test, so a few reads of its status may fail.
+const FAILED_READS_BORNE: u32 = 3;
 
 /// Start, follow or abort a self-test, or show the results so far
 ///
@@ -86,6 +89,13 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
 }
 
 async fn work(args: &Args, disk: &mut Disk) -> Result<Exit> {
+    let smart = disk.drive.identity().map(Identify::smart);
+    if smart.is_some_and(|smart| smart.is_supported() && !smart.is_enabled()) {
+        return Err(Error::failed("SMART is turned off in the drive, and self-tests with it")
+            .hint(
+                "turn it on with `uahci raw TARGET --command 0xb0 --feature 0xd8 --lba 0xc24f00`",
+            ));
+    }
     let data = disk.drive.smart_data().await?;
     if !data.capabilities().self_test() {
         return Err(uahci::Error::Unsupported(Unsupported::SelfTests).into());
@@ -130,10 +140,19 @@ async fn follow(disk: &mut Disk, time: Option<String>) -> Result<SelfTestStatus>
     };
     let mut line = Progress::new(&disk.label);
     line.announce(&detail);
-    let watch = |status: SelfTestStatus| {
+    let mut watch = |status: SelfTestStatus| {
         line.update((100 - status.remaining_percent()).into(), 100, || detail.clone());
         if stop::requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
+    for _ in 0..FAILED_READS_BORNE {
+        match disk.drive.wait_for_self_test(&mut watch).await {
+            Err(uahci::Error::Command(error)) => {
+                disk.label
+                    .warn(format_args!("cannot read the status, and will try again: {error}"));
+            }
+            other => return Ok(other?),
+        }
+    }
     Ok(disk.drive.wait_for_self_test(watch).await?)
 }
 

@@ -15,7 +15,7 @@ use super::logs::Logs;
 use super::medium::{CHUNK, Image, Medium};
 use super::model::{Model, customise};
 use super::sct::Sct;
-use super::self_test::SelfTests;
+use super::self_test::{EXTENDED, SelfTests};
 use super::settings::{Capacity, Power};
 use super::smart::WORN_OUT;
 use super::thermometer::Thermometer;
@@ -79,6 +79,9 @@ impl Drive {
             capture,
         };
         drive.config.device_fault_after.take_if(|after| *after == 0);
+        if config.self_testing && drive.execute_offline(EXTENDED).is_err() {
+            return Err(DriveError::option("self-testing", "this drive cannot run a self-test"));
+        }
         if config.filling {
             drive.start_found_fill();
         }

@@ -223,12 +223,13 @@ impl Drive {
     fn end(&mut self, registers: &Registers, reply: Reply) -> Ending {
         let (queued, failed) = (is_queued(registers), reply.error != 0);
         let is_diagnostic = registers.command == EXECUTE_DEVICE_DIAGNOSTIC;
-        let sense = reply.sense.filter(|_| self.identity.has(Bit::SENSE_ON));
+        let reports_sense = self.identity.has(Bit::SENSE_ON);
+        let sense = reply.sense.filter(|_| reports_sense);
         let flags = [
             (status::READY, true),
             (status::DEVICE_FAULT, self.device_fault),
             (status::SEEK_COMPLETE, !queued),
-            (status::SENSE, sense.is_some()),
+            (status::SENSE, if reports_sense { sense.is_some() } else { self.config.stray_bit_1 }),
             (status::ERROR, failed),
         ];
         let mut ending = Ending {

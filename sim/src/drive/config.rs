@@ -36,6 +36,7 @@ pub struct DriveConfig {
     pub saved_status_changes: u8,
     pub status_pages: Option<u16>,
     pub filling: bool,
+    pub self_testing: bool,
     pub fill_error: Option<u16>,
     pub sct_error: Option<u16>,
     pub sct_word: Option<u16>,
@@ -51,6 +52,7 @@ pub struct DriveConfig {
 
     pub no_sense: bool,
     pub no_fault_sense: bool,
+    pub stray_bit_1: bool,
     pub no_autosense: bool,
     pub no_gpl: bool,
     pub no_smart: bool,

@@ -91,6 +91,8 @@ pub static DRIVE_OPTIONS: &[DriveOption] = options! {
 
     "filling", "a background Write Same of zeros over the whole drive is running",
         |c, _| c.filling = true;
+    "self-testing", "an extended self-test is running",
+        |c, _| c.self_testing = true;
     "saved-status", "log 25h holds saved internal status",
         |c, _| c.saved_status = true;
     "saved-status-changes" = "N", "the drive saves anew after each of the first N reads of that data",
@@ -116,6 +118,8 @@ pub static DRIVE_OPTIONS: &[DriveOption] = options! {
         |c, _| c.no_sense = true;
     "no-fault-sense", "sense data, but not during DEVICE FAULT",
         |c, _| c.no_fault_sense = true;
+    "stray-bit-1", "STATUS bit 1 is set while sense data reporting is off, when it means nothing",
+        |c, _| c.stray_bit_1 = true;
     "no-autosense", "no sense data in log 10h",
         |c, _| c.no_autosense = true;
     "no-gpl", "no General Purpose Logging",

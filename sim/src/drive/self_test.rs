@@ -15,7 +15,7 @@ use super::smart::THRESHOLD_EXCEEDED;
 
 const SHORT_TIME: Duration = Duration::from_millis(500);
 const OFFLINE: u8 = 0;
-const EXTENDED: u8 = 2;
+pub const EXTENDED: u8 = 2;
 const SELECTIVE: u8 = 4;
 const ABORT: u8 = 0x7f;
 /// Added to a test's number: the command ends only when the test does.
