@@ -33,7 +33,11 @@ pub fn check(probe: &mut Probe) -> Checked {
             hba.sleep(NAP);
         }
         let signalled = is_signalled(queue);
-        queue.drain().into_iter().try_for_each(|done| done.result.map(drop))?;
+        // Polled, since the interrupt may be no use. The command's time-out ends this.
+        while queue.outstanding() > 0 {
+            hba.sleep(NAP);
+            queue.poll().try_for_each(|done| done.result.map(drop))?;
+        }
         expect(signalled, format_args!("no MSI came for command {round}; use polling"))?;
     }
     Ok(format!("an MSI came for each of {ROUNDS} commands"))

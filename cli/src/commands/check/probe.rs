@@ -107,7 +107,8 @@ impl Probe {
     /// Closes the port, once the queue has had time for its periodic look at the error registers.
     pub fn close(&mut self) -> Checked<()> {
         let Some(mut queue) = self.queue.take() else { return Ok(()) };
-        queue.wait(Duration::from_millis(60));
+        queue.controller().sleep(Duration::from_millis(60));
+        queue.poll().for_each(drop);
         Ok(queue.close()?)
     }
 
