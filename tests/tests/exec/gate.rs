@@ -121,12 +121,13 @@ fn a_tools_own_run_is_guarded_and_seen_to_its_end() {
 }
 
 #[test]
-fn the_sector_may_follow_its_key_but_not_twice() {
+fn a_run_is_guarded_from_when_its_sector_has_followed_the_key() {
     let folder = keys();
     fs::write(folder.path().join("data"), [0x3C; 4096]).unwrap();
     let cdb = hex(&[0x85, 0x0B, 6, 0, 0, 0, 8, 0, 0xE1, 0, 0, 0, 0, 0, 0x3F, 0]);
     let data = format!("sg_raw -s 4096 -i data $1 {cdb}");
-    let text = format!("{}; {data}; ! {data}", send("sector", GPL_WRITE_KEY));
+    let text =
+        format!("{}; sg_turs $1; hdparm -C $1; {data}; ! {data}", send("sector", GPL_WRITE_KEY));
     script(&format!("sim:4kn,{FILLING}"), &text).within(&folder).ok().complains("add --interrupt");
     assert!(image_is_all(&folder, 0x3C));
 }

@@ -3,7 +3,7 @@
 use std::fs;
 
 use serde_json::{Value, json};
-use uahci_tests::{Ran, scratch, uahci};
+use uahci_tests::{Ran, read_json_lines, scratch, shared, uahci};
 
 use crate::{READ_8_AT_96, exec, script};
 
@@ -54,7 +54,7 @@ fn smartctl_has_no_complaint_and_no_command_of_its_fails() {
         for word in ["warning", "failed", "invalid", "unknown", "unexpected", "not supported"] {
             assert!(!(text.clone() + &ran.stderr).to_lowercase().contains(word), "{word}: {ran}");
         }
-        for line in uahci_tests::read_json_lines(folder.path().join("trace")) {
+        for line in read_json_lines(folder.path().join("trace")) {
             assert_eq!(line["status"], 0x50, "{model}: {line}");
         }
     }
@@ -96,6 +96,26 @@ fn they_agree_on_the_logs_of_a_drive_that_has_had_errors() {
     let errors = &report.json()["ata_smart_error_log"]["extended"]["table"];
     let lbas = [0, 1].map(|at| errors[at]["completion_registers"]["lba"].clone());
     assert!(lbas.contains(&json!(0x1_2345_6789_u64)), "{errors}");
+}
+
+#[test]
+#[cfg_attr(not(shared_data), ignore = "needs UAHCI_SHARED")]
+fn smartctl_sees_each_real_drive_played_back_as_it_saw_the_pages() {
+    let mut drives = 0;
+    for folder in fs::read_dir(shared("drives")).unwrap().map(|entry| entry.unwrap().path()) {
+        let ran = exec("sim:.").words("smartctl -j -x -P ignore {}").within(&folder).run();
+        if ran.stderr.contains("ATAPI") {
+            continue;
+        }
+        let seen: Value = serde_json::from_str(&ran.stdout).unwrap();
+        let expected: Value =
+            serde_json::from_slice(&fs::read(folder.join("expected.json")).unwrap()).unwrap();
+        for (path, value) in facts(&expected["smartctl"], "") {
+            assert_eq!(seen.pointer(&path), Some(&value), "{}: {path}", folder.display());
+        }
+        drives += 1;
+    }
+    assert!(drives > 40, "{drives}");
 }
 
 #[test]

@@ -21,15 +21,14 @@ const LOOK_EVERY: Duration = Duration::from_millis(250);
 pub struct Key<'a>(&'a [u8]);
 
 impl<'a> Key<'a> {
-    /// The key of a command that may go on in the background, as a vendor's is taken to.
-    pub fn of_background(command: &Command, payload: &'a [u8]) -> Option<Self> {
-        let key = Self::of(command, payload)?;
-        let is_foreground = key.is_write_same() && key.field(2, 2) & FOREGROUND != 0;
-        (!is_foreground && command.effect(payload) != Effect::Harmless).then_some(key)
-    }
-
     pub fn of(command: &Command, payload: &'a [u8]) -> Option<Self> {
         writes_log(command, LogAddress::SCT_COMMAND).then_some(Self(payload))
+    }
+
+    /// Whether the command may go on in the background, as a vendor's is taken to.
+    pub fn may_start_run(self, command: &Command) -> bool {
+        let is_foreground = self.is_write_same() && self.field(2, 2) & FOREGROUND != 0;
+        !is_foreground && command.effect(self.0) != Effect::Harmless
     }
 
     pub fn name(self) -> String {
@@ -75,9 +74,14 @@ impl Run {
         Self { start, end, sector_size, owed: pattern_sectors.saturating_mul(sector_size) }
     }
 
+    /// Whether the drive may still be waiting for the pattern. Other commands can come between.
+    pub fn lacks_pattern(&self) -> bool {
+        self.owed > 0
+    }
+
     /// Whether a command is sure to leave the run alone. It is then taken to be sent.
     pub fn admits(&mut self, command: &Command, bytes: u32) -> bool {
-        let is_pattern = self.owed > 0 && writes_log(command, LogAddress::SCT_DATA);
+        let is_pattern = self.lacks_pattern() && writes_log(command, LogAddress::SCT_DATA);
         if is_pattern {
             self.owed = self.owed.saturating_sub(bytes.into());
         }
@@ -93,7 +97,7 @@ impl Run {
     ) -> Result<()> {
         let Some(mut status) = status(drive)? else { return Ok(()) };
         if !status.in_progress() {
-            return verdict(&status);
+            return if self.lacks_pattern() { Ok(()) } else { verdict(&status) };
         }
         output::note(format_args!("{label}: staying with the background SCT Write Same"));
         let mut bar = Progress::new(label);

@@ -117,14 +117,8 @@ impl Bridge {
         if !self.run.as_mut().is_some_and(|run| run.admits(&command, bytes)) {
             self.make_way_for(command)?;
         }
-        let key = Key::of_background(&command, outgoing);
-        let starts_run = key.is_some();
-        if let Some(key) = key {
-            // This is the last chance to ask. If that fails, so will the command, and it says why.
-            let identity = self.identified(false).ok();
-            self.drive.set_sct_route(background::route_of(&command));
-            self.set_run(Some(Run::new(key, identity.as_ref())));
-        }
+        let starts_run =
+            Key::of(&command, outgoing).is_some_and(|key| self.note_key(key, &command));
 
         let is_tools_to_say = !self.policy.own_timeouts || command.pace(outgoing) == Pace::Long;
         let timed = match task.timeout.filter(|_| is_tools_to_say) {
@@ -152,6 +146,17 @@ impl Bridge {
         let is_fetched = !starts_run && self.drive.queue().sense_support() != SenseSupport::Unknown;
         let sense = if is_fetched { outcome.sense } else { self.fetch_sense(&command, output) };
         Ok(Reply { moved, sense: request.conclude(output, sense), host: None })
+    }
+
+    /// Prepares for the run that a key sector may start, and returns whether it may.
+    fn note_key(&mut self, key: Key<'_>, command: &Command) -> bool {
+        let run = key.may_start_run(command).then(|| {
+            self.drive.set_sct_route(background::route_of(command));
+            // This is the last chance to ask. If that fails, so will the command, and say why.
+            Run::new(key, self.identified(false).ok().as_ref())
+        });
+        self.set_run(run);
+        run.is_some()
     }
 
     /// For when the queue does not: before it has seen an IDENTIFY, and for a refused key sector.
@@ -232,7 +237,7 @@ impl Bridge {
             status => status?,
         };
         let lba = status.as_ref().and_then(|status| status.current_lba());
-        if lba.is_none() {
+        if lba.is_none() && self.run.is_some_and(|run| !run.lacks_pattern()) {
             self.set_run(None);
             if let Some(Err(error)) = status.as_ref().map(background::verdict) {
                 self.label.warn(error);
