@@ -43,7 +43,7 @@ mod log;
 
 mod man;
 
-// mod qualify;
+mod qualify;
 
 mod raw;
 
@@ -88,7 +88,7 @@ commands! {
 
     Exec => exec,
 
-    // Qualify => qualify,
+    Qualify => qualify,
 
     Completions => completions,
     Man => man,

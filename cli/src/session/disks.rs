@@ -32,7 +32,7 @@ impl Disk {
             && queue.offline().is_none()
             && let Err(error) = self.drive.flush().await
         {
-            exit = exit.max(self.label.report(error.into()));
+            exit = exit.max(Error::from(error).about(&self.label).report());
         }
         exit.max(self.close())
     }

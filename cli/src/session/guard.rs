@@ -1,8 +1,8 @@
 //! The check that keeps a command line from silently ending a background SCT Write Same.
 
 use uahci::ata::sct::{DriveState, Status};
-use uahci::ata::{Command, LogAddress, PAGE_SIZE};
-use uahci::{AsyncDrive, Payload, Route};
+use uahci::ata::{Command, LogAddress, PAGE_SIZE, SctCode};
+use uahci::{Payload, Route};
 
 use super::Disk;
 use crate::error::{Error, Result};
@@ -13,7 +13,7 @@ const WRITE_SAME: u16 = 2;
 ///
 /// Like any command, the read destroys sense data that the drive was holding.
 pub(super) async fn check(disk: &mut Disk, route: Option<Route>, interrupt: bool) -> Result<()> {
-    disk.sct_status = match read_status(&mut disk.drive, route).await {
+    disk.sct_status = match read_status(disk, route).await {
         Ok(status) => status,
         Err(_) if interrupt && disk.drive.queue().offline().is_none() => None,
         Err(error) => return Err(Error::from(error).about("reading SCT Status")),
@@ -43,15 +43,23 @@ fn is_running(status: &Status) -> bool {
 }
 
 /// `None` if the drive aborts the read. IDENTIFY would tell the route, but would end the run.
-async fn read_status(drive: &mut AsyncDrive, only: Option<Route>) -> uahci::Result<Option<Status>> {
+async fn read_status(disk: &mut Disk, only: Option<Route>) -> uahci::Result<Option<Status>> {
     let reads = [
         (Route::Smart, Command::smart_read_log(LogAddress::SCT_COMMAND, 1)),
         (Route::Gpl, Command::read_log_ext(LogAddress::SCT_COMMAND, 0, 1)),
     ];
-    for (_, read) in reads.into_iter().filter(|(route, _)| only.is_none_or(|it| it == *route)) {
+    for (route, read) in reads.into_iter().filter(|(route, _)| only.is_none_or(|it| it == *route)) {
         let mut page = [0; PAGE_SIZE];
-        let Err(error) = drive.execute(read, Payload::In(&mut page)).await?.result else {
-            return Ok(Some(Status::parse(&page)));
+        let Err(error) = disk.drive.execute(read, Payload::In(&mut page)).await?.result else {
+            let status = Status::parse(&page);
+            let is_second_try = only.is_none() && route == Route::Gpl;
+            if is_second_try && status.extended_status() == SctCode::INTERRUPTED {
+                disk.label.warn(
+                    "a background SCT command was interrupted, perhaps just now: this drive aborted \
+                     a read of SCT Status through SMART; use `uahci sct status --route gpl` on it",
+                );
+            }
+            return Ok(Some(status));
         };
         if error.is_device_fault() {
             break;

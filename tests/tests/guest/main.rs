@@ -5,6 +5,7 @@
 mod binding;
 mod driver;
 mod exec;
+mod qualify;
 
 use std::fs::File;
 use std::path::Path;

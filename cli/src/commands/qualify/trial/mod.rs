@@ -1,0 +1,270 @@
+//! One drive's way through the plan.
+
+mod cut;
+mod evidence;
+mod fill;
+mod health;
+mod judge;
+mod load;
+mod logbook;
+mod read_back;
+mod self_test;
+mod sweep;
+mod thermometer;
+
+use std::fmt::Display;
+use std::mem;
+use std::time::Instant;
+
+use uahci::AsyncDrive;
+use uahci::ata::Identify;
+
+use self::cut::{Cut, Ended, Going};
+use self::logbook::Logbook;
+pub use self::logbook::Logbooks;
+use super::cause::Cause;
+use super::plan::{Action, OnFailure, Plan, Step};
+use super::record::{Checkpoint, Outcome, Record, StepResult};
+use super::recorder::Recorder;
+use super::roster::Candidate;
+use super::run::{History, Run};
+use crate::error::Exit;
+use crate::progress::Progress;
+use crate::session::{Disk, Label};
+use crate::snapshot::Snapshot;
+
+#[derive(Debug)]
+pub struct Trial<'a> {
+    plan: &'a Plan,
+    recorder: Recorder,
+    label: Label,
+    logbook: Logbook,
+    progress: Progress,
+    /// What an earlier process did, and this one so far.
+    history: History,
+    stamp: u64,
+    thermometer: thermometer::Thermometer,
+    /// The latest snapshot, for as long as no step has run since.
+    snapshot: Option<Snapshot>,
+
+    /// The number of the current step.
+    step: usize,
+    /// What the current step has done up to its latest checkpoint, and when that was.
+    done: Checkpoint,
+    since: Instant,
+    notes: Vec<String>,
+}
+
+impl<'a> Trial<'a> {
+    pub fn new(
+        candidate: &Candidate,
+        plan: &'a Plan,
+        run: &Run,
+        recorder: Recorder,
+        logbooks: &Logbooks,
+    ) -> Self {
+        let (label, info) = (candidate.disk.label.clone(), candidate.info.clone());
+        let progress = match info.serial_number.as_str() {
+            "" => Progress::new(&label),
+            serial => Progress::new(format_args!("{label} {serial}")),
+        };
+        Self {
+            plan,
+            recorder,
+            logbook: logbooks.of(&label),
+            label,
+            progress,
+            history: History { info, ..run.drive(&candidate.info.id).cloned().unwrap_or_default() },
+            stamp: run.header.stamp,
+            thermometer: thermometer::Thermometer::default(),
+            snapshot: None,
+            step: 0,
+            done: Checkpoint::default(),
+            since: Instant::now(),
+            notes: Vec::new(),
+        }
+    }
+
+    /// Does what is left of the plan, and closes the drive. The verdict is in the journal.
+    pub async fn run(mut self, Candidate { disk, identity, .. }: Candidate) -> Exit {
+        let (mut drive, identity) = (disk.drive, identity.map_err(Cut::from));
+        for (number, step) in (1..).zip(&self.plan.steps) {
+            self.step = number;
+            if self.history.results.contains_key(&number) {
+                self.restore_setting(&mut drive, step).await;
+            } else {
+                let ended;
+                (drive, ended) = self.attempt(drive, &identity, step).await;
+                if self.finish(ended).await.is_err() {
+                    break;
+                }
+            }
+            if self.owes_evidence(step) {
+                self.keep_evidence(&mut drive).await;
+            }
+        }
+        Disk { drive, ..disk }.conclude(Ok(Exit::Fine)).await
+    }
+
+    async fn attempt(
+        &mut self,
+        mut drive: AsyncDrive,
+        identity: &Going<Identify>,
+        step: &Step,
+    ) -> (AsyncDrive, Ended) {
+        (self.done, self.since) = (Checkpoint::default(), Instant::now());
+        let identity = match self.prepare(&mut drive, identity, step).await {
+            Ok(identity) => identity,
+            Err(cut) => return (drive, Err(cut)),
+        };
+        if !step.action.is_limit() && step.action != Action::Health {
+            self.snapshot = None;
+        }
+        let mut ended = match &step.action {
+            Action::Health => self.health(&mut drive).await,
+            Action::SelfTest { test, timeout } => self.self_test(&mut drive, *test, *timeout).await,
+            Action::Erc(limits) => health::set_erc(&mut drive, limits).await,
+            Action::Scan(sweep) => self.scan(&mut drive, identity, sweep).await,
+            Action::WriteVerify(sweep) => self.write_verify(&mut drive, identity, sweep).await,
+            Action::Bench { workload, span, limits } => {
+                self.bench(&mut drive, identity, workload, *span, limits).await
+            }
+            Action::WriteSame { span, pattern } => {
+                let ended;
+                (drive, ended) = self.write_same(drive, identity, *span, *pattern).await;
+                ended
+            }
+            Action::Temperature { limit } => self.judge_temperature(*limit),
+            Action::Growth { counter, limit } => self.growth(&mut drive, counter, *limit).await,
+        };
+        let still_works = match &ended {
+            Err(Cut::Failed(cause, _)) => !cause.stops_drive(),
+            other => other.is_ok(),
+        };
+        if still_works && !step.action.is_limit() {
+            let temperature = self.take_last_temperature(&mut drive).await;
+            ended = ended.and_then(|found| temperature.map(|()| found));
+        }
+        (drive, ended)
+    }
+
+    /// Sees that the step is due and the drive fit for it, and takes up its checkpoint.
+    async fn prepare<'i>(
+        &mut self,
+        drive: &mut AsyncDrive,
+        identity: &'i Going<Identify>,
+        step: &Step,
+    ) -> Going<&'i Identify> {
+        self.check_halt()?;
+        if let Some(failed) = self.stopped_by()
+            && (!step.action.is_limit() || identity.is_err())
+        {
+            return Err(Cut::Skipped(format!("not run, because step {failed} failed")));
+        }
+        let identity = identity.as_ref().map_err(Cut::clone)?;
+        if step.action.is_limit() {
+            return Ok(identity);
+        }
+        self.logbook.begin_step();
+        match self.history.unfinished.take().filter(|(step, _)| *step == self.step) {
+            Some((_, done)) if done.lba > 0 => {
+                self.note(format_args!("resumed at LBA {} of its {} pass", done.lba, done.phase));
+                self.done = done;
+            }
+            _ => self.begin(),
+        }
+        self.announce("started");
+        self.require_same_drive(drive)?;
+        if self.history.before.is_none() {
+            self.take_snapshot(drive).await?;
+        }
+        self.take_temperature(drive).await?;
+        Ok(identity)
+    }
+
+    /// The step after whose failure the drive does no more, if there is one.
+    fn stopped_by(&self) -> Option<usize> {
+        let stops = |cause: Cause| cause.stops_drive() || self.plan.on_failure == OnFailure::Stop;
+        let mut steps = (1..).zip(&self.plan.steps).filter(|(_, step)| !step.action.is_limit());
+        let cause = |number| self.history.results.get(&number)?.cause();
+        steps.find_map(|(number, _)| cause(number).is_some_and(stops).then_some(number))
+    }
+
+    /// Records the step's result.
+    async fn finish(&mut self, ended: Ended) -> Going {
+        let (outcome, message) = match ended {
+            Ok(message) => (Outcome::Passed, message),
+            Err(Cut::Skipped(reason)) => (Outcome::Skipped, reason),
+            Err(Cut::Failed(cause, message)) => (Outcome::Failed { cause }, message),
+            Err(Cut::Halted) => return Err(Cut::Halted),
+        };
+        let Checkpoint { seconds, mut findings, .. } = mem::take(&mut self.done);
+        findings.measurements.iter_mut().for_each(|measurement| measurement.conclude());
+        let seconds = seconds + self.since.elapsed().as_secs_f64();
+        let notes = mem::take(&mut self.notes);
+        let line = format!("{}: {message}", outcome.name());
+        let result = StepResult { outcome, message, seconds, notes, findings };
+        self.history.results.insert(self.step, result.clone());
+        let (drive, step) = (self.id(), self.step);
+        self.recorder.commit(move || Record::Step { drive, step, result }).await;
+        if !self.recorder.has_failed() {
+            self.announce(line);
+        }
+        Ok(())
+    }
+
+    /// Starts the current step from its beginning.
+    fn begin(&mut self) {
+        self.done = Checkpoint::default();
+        self.recorder.record(Record::Begin { drive: self.id(), step: self.step });
+    }
+
+    /// Records a stretch of the step that need not be done again.
+    fn checkpoint(&mut self, mut checkpoint: Checkpoint) {
+        checkpoint.seconds = mem::replace(&mut self.since, Instant::now()).elapsed().as_secs_f64();
+        self.done.absorb(checkpoint.clone());
+        self.recorder.record(Record::Checkpoint { drive: self.id(), step: self.step, checkpoint });
+    }
+
+    /// Whatever sits on the port after a swap must not lend its results to this drive.
+    fn require_same_drive(&self, drive: &AsyncDrive) -> Going {
+        if let Some(failure) = drive.queue().offline() {
+            return Err(uahci::Error::Offline(failure).into());
+        }
+        match drive.identity() {
+            Some(identity) if identity.serial() == self.history.info.serial_number => Ok(()),
+            _ => Err(Cut::Failed(Cause::DriveLost, uahci::Failure::DriveChanged.to_string())),
+        }
+    }
+
+    fn check_halt(&self) -> Going {
+        if self.recorder.halted() { Err(Cut::Halted) } else { Ok(()) }
+    }
+
+    fn id(&self) -> String {
+        self.history.info.id.clone()
+    }
+
+    fn note(&mut self, note: impl Display) {
+        self.notes.push(note.to_string());
+    }
+
+    fn announce(&mut self, news: impl Display) {
+        let title = title(self.plan, self.step);
+        self.progress.announce(format_args!("{title}: {news}"));
+    }
+
+    fn show(&mut self, fraction: f64, detail: impl FnOnce() -> String) {
+        const PARTS: u64 = 10_000;
+        let (plan, step, celsius) = (self.plan, self.step, self.history.temperatures.latest());
+        self.progress.update((fraction * PARTS as f64) as u64, PARTS, || {
+            let heat = celsius.map(|it| format!(", {}", crate::units::celsius(it)));
+            format!("{}: {}{}", title(plan, step), detail(), heat.unwrap_or_default())
+        });
+    }
+}
+
+fn title(plan: &Plan, number: usize) -> String {
+    let name = plan.steps.get(number.wrapping_sub(1)).map_or("", |step| &step.name);
+    format!("step {number}/{}, {name}", plan.steps.len())
+}
