@@ -3,7 +3,7 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -36,6 +36,14 @@ impl OutFile {
 
     pub fn name(&self) -> &Path {
         &self.name
+    }
+
+    /// Whether this is standard output, where nothing else may then be printed.
+    pub fn is_stdout(&self) -> bool {
+        let Sink::Stream(file) = &self.sink else { return false };
+        let place = |about: fs::Metadata| (about.dev(), about.ino());
+        let stdout = fs::metadata("/dev/stdout").map(place);
+        stdout.is_ok_and(|stdout| file.metadata().map(place).is_ok_and(|own| own == stdout))
     }
 
     /// Makes `bytes` the file's content, durably.

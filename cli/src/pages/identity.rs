@@ -30,8 +30,8 @@ fn text(id: &Identify) -> Fields {
         fields
             .add("Features", wrapped(features(id)))
             .add_some("TRIM", id.trim().map(trim))
-            .add("SMART", id.smart())
-            .add("Write cache", id.write_cache())
+            .add_some("SMART", id.reports_features().then(|| id.smart()))
+            .add_some("Write cache", id.reports_features().then(|| id.write_cache()))
             .add("Sense reporting", sense(id))
             .add_some("APM level", id.apm_level())
             .add_some("Security", id.security().map(security));

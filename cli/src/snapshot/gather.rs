@@ -54,6 +54,9 @@ const CAPTURE_ONLY: [LogAddress; 10] = [
     LogAddress::CONCURRENT_POSITIONING,
 ];
 
+/// Some firmware hangs on one log and is sound otherwise.
+const SILENCES_BORNE: u32 = 1;
+
 impl Snapshot {
     /// Reads a drive on which no SCT command runs in the background. It fails only if the drive
     /// cannot be identified; whatever else goes wrong is in the snapshot.
@@ -74,7 +77,7 @@ impl Snapshot {
         if snapshot.identity.is_atapi() {
             return Ok(snapshot);
         }
-        let mut reader = Reader { drive, extent, snapshot, given_up: false };
+        let mut reader = Reader { drive, extent, snapshot, silences: 0, given_up: false };
         // First, since the other reads wake a drive from standby and replace its last SCT result.
         reader.snapshot.sct_status = reader.read("SCT", AsyncDrive::sct_status_page).await;
         reader.smart().await;
@@ -100,6 +103,8 @@ struct Reader<'a> {
     drive: &'a mut AsyncDrive,
     extent: Extent,
     snapshot: Snapshot,
+    /// Reads that failed without an answer from the drive.
+    silences: u32,
     /// Set once the drive has stopped working, when each further command could cost a time-out.
     given_up: bool,
 }
@@ -146,10 +151,12 @@ impl Reader<'_> {
     }
 
     async fn logs(&mut self) {
+        let silences = self.silences;
         if self.snapshot.identity.supports_gpl() {
             self.log("GPL directory", Route::Gpl, LogAddress::DIRECTORY, 1).await;
         }
-        if logs::smart_may_work(&self.snapshot.identity) {
+        // Firmware that hangs on one directory hangs on the other.
+        if logs::smart_may_work(&self.snapshot.identity) && self.silences == silences {
             self.log("SMART log directory", Route::Smart, LogAddress::DIRECTORY, 1).await;
         }
         for (topic, places) in TOPICS {
@@ -233,10 +240,13 @@ impl Reader<'_> {
                 Why::Failed(error.to_string())
             }
             Err(error) => {
-                let drive_answers =
+                let answered =
                     matches!(&error, Error::Command(error) if error.failure() == Failure::Device);
-                self.given_up = !drive_answers;
-                Why::Failed(error.to_string())
+                self.silences += u32::from(!answered);
+                self.given_up =
+                    self.silences > SILENCES_BORNE || self.drive.queue().offline().is_some();
+                let rest = if self.given_up { ". Nothing more was read" } else { "" };
+                Why::Failed(format!("{error}{rest}"))
             }
         };
         self.gap(what, why);

@@ -35,6 +35,10 @@ impl Snapshot {
         for (section, _) in self.sections() {
             merge(&mut json, section.json());
         }
+        if self.smart_data.is_some() {
+            // Whatever IDENTIFY says: the oldest drives have SMART without saying so.
+            json["smart_support"] = json!({ "available": true, "enabled": true });
+        }
         json
     }
 

@@ -52,6 +52,13 @@ fn the_longest_log_arrives_whole_and_in_order() {
 }
 
 #[test]
+fn a_pipe_gets_the_pages_and_nothing_else() {
+    let output =
+        uahci!("log read sim a0h --page 7 --count 1 --out /dev/stdout").into_command().output();
+    assert_eq!(output.unwrap().stdout, [7, 0].repeat(256));
+}
+
+#[test]
 fn the_route_and_the_transfer_can_be_chosen() {
     let folder = scratch();
     for (choice, opcode) in [("--dma", 0x47), ("--pio", 0x2f), ("--route smart", 0xb0)] {

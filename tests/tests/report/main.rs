@@ -2,6 +2,7 @@
 
 mod capture;
 mod log;
+mod peer;
 mod real_drives;
 mod report;
 

@@ -98,6 +98,14 @@ fn a_device_fault_is_reported_although_identify_is_aborted() {
 }
 
 #[test]
+fn a_log_that_hangs_the_drive_costs_only_that_log() {
+    let report = uahci!("report sim:hdd,directory-hangs --timeout 300ms --json").exits(1).json();
+    assert_eq!(report["verdict"]["result"], "incomplete");
+    assert!(report["verdict"]["failures"][0].as_str().unwrap().contains("GPL directory"));
+    assert!(report["ata_sct_temperature_history"]["table"].is_array());
+}
+
+#[test]
 fn an_atapi_device_is_identified_and_named_as_unsupported() {
     uahci!("report sim:hdd,atapi")
         .ok()
