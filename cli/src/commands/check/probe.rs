@@ -104,12 +104,18 @@ impl Probe {
         }
     }
 
-    /// Closes the port, once the queue has had time for its periodic look at the error registers.
+    /// Waits for the queue's periodic look at the error registers. Recovery and closing wipe them,
+    /// and with them any link error that did not stop the port.
+    pub fn await_events(&mut self) {
+        if let Some(queue) = &mut self.queue {
+            queue.controller().sleep(Duration::from_millis(60));
+            queue.poll().for_each(drop);
+        }
+    }
+
     pub fn close(&mut self) -> Checked<()> {
-        let Some(mut queue) = self.queue.take() else { return Ok(()) };
-        queue.controller().sleep(Duration::from_millis(60));
-        queue.poll().for_each(drop);
-        Ok(queue.close()?)
+        self.await_events();
+        Ok(self.queue.take().map_or(Ok(()), Queue::close)?)
     }
 
     /// The samples, in pieces of at most `bytes`.

@@ -160,6 +160,7 @@ fn scatter_gather(probe: &mut Probe) -> Checked {
 /// NOP is the one command that every drive must abort, and that is no fault for it to log.
 fn failed_command(probe: &mut Probe) -> Checked {
     let nop = Command::raw(Opcode::NOP, Protocol::NonData, Transfer::None);
+    probe.await_events();
     match probe.run(nop, Vec::new())?.result {
         Ok(_) => return Err(Stop::Skipped("the drive does not abort NOP".into())),
         Err(error) => expect(error.is_abort(), error)?,
