@@ -7,6 +7,7 @@ use crate::chart::{self, Axis, Chart, Stack};
 
 const MOST_NINES: f64 = 5.0;
 const POINTS_PER_NINE: f64 = 20.0;
+const BURSTS_PER_POINT: usize = 16;
 
 pub fn svg(runs: &[Run], args: &Args) -> String {
     let workload = runs.first().map(|run| text::workload(run, args)).unwrap_or_default();
@@ -39,7 +40,7 @@ pub fn svg(runs: &[Run], args: &Args) -> String {
 /// logarithmic axis each further nine takes the same room.
 fn tail_points(stats: &Stats) -> impl Iterator<Item = (f64, f64)> {
     let nines = (stats.commands() as f64).log10().min(MOST_NINES);
-    (0..=(nines * POINTS_PER_NINE) as u32).map(|index| {
+    (0..=(nines * POINTS_PER_NINE).ceil() as u32).map(|index| {
         let one_in = 10_f64.powf(f64::from(index) / POINTS_PER_NINE);
         (one_in, stats.latency().percentile(100.0 - 100.0 / one_in).as_secs_f64())
     })
@@ -51,13 +52,17 @@ fn percent(one_in: f64) -> String {
 
 /// A stall shows as zero. The last interval is left out, since the run ended inside it.
 fn rate_points(run: &Run) -> Vec<(f64, f64)> {
-    let intervals: Vec<_> = run.results().timeline().collect();
-    let mut points = Vec::new();
-    for (this, next) in intervals.iter().zip(intervals.iter().skip(1)) {
-        points.push((this.start, this.commands as f64 / this.length.as_secs_f64()));
-        if this.start + this.length < next.start {
-            points.extend([(this.start + this.length, 0.0), (next.start - next.length, 0.0)]);
-        }
+    let (mut counts, mut length) = (Vec::new(), 0.0);
+    for interval in run.results().timeline() {
+        length = interval.length.as_secs_f64();
+        counts.resize(interval.start.div_duration_f64(interval.length).round() as usize, 0);
+        counts.push(interval.commands);
     }
-    points.into_iter().map(|(time, rate)| (time.as_secs_f64(), rate)).collect()
+    counts.pop();
+    // Commands end in bursts as large as the depth, which a point has to average out.
+    let points = counts.iter().sum::<u64>() as usize / (BURSTS_PER_POINT * run.job.depth());
+    let merged = (counts.len() / points.max(2)).max(1);
+    let width = length * merged as f64;
+    let rates = counts.chunks_exact(merged).map(|counts| counts.iter().sum::<u64>() as f64 / width);
+    (0..).map(|index| (f64::from(index) + 0.5) * width).zip(rates).collect()
 }

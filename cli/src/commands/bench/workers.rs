@@ -47,6 +47,9 @@ impl Status {
     }
 
     fn detail(&self) -> String {
+        if self.commands + self.problems == 0 {
+            return "starting".into();
+        }
         let seconds = self.elapsed.as_secs_f64().max(f64::MIN_POSITIVE);
         let iops = units::grouped((self.commands as f64 / seconds) as u64);
         let mut text = format!("{iops} IOPS, {}", units::rate(self.bytes as f64 / seconds));
