@@ -32,10 +32,13 @@ fn what_is_no_plan_is_refused() {
         ("", "needs `step`"),
         ("version = 2\n[[step]]\nkind = 'health'", "version 1, not 2"),
         ("[[step]]\nkind = 'scan'\nsize = 4MiB", "line 3: not valid TOML"),
+        ("name\u{a0}= 'pasted'", "non-breaking space"),
         (&"#".repeat((1 << 20) + 1), "larger than the limit of 1 MiB"),
     ] {
         Lab::new(plan).qualify("sim").exits(2).complains(problem);
     }
+    let latin = Lab::new(b"name = 'Pr\xfcfung'\n[[step]]\nkind = 'health'");
+    latin.qualify("sim").exits(2).complains("line 1: name: the file is in a legacy code page");
     uahci!("qualify burnin --print-plan")
         .exits(2)
         .complains("did you mean the built-in plan `burn-in`");

@@ -71,7 +71,10 @@ impl Source {
         let plan = match DeTable::parse(&self.text) {
             Ok(table) => Some(read_plan(Section::new(table.get_ref(), 0..0, &problems))),
             Err(error) => {
-                problems.add(&error.span().unwrap_or_default(), syntax_advice(error.message()));
+                let place = error.span().unwrap_or_default();
+                let above = self.text.bytes().take(place.start).filter(|&b| b == b'\n').count();
+                let line = self.text.lines().nth(above).unwrap_or_default();
+                problems.add(&place, syntax_advice(error.message(), line));
                 None
             }
         };
@@ -155,14 +158,21 @@ fn celsius(text: &str) -> Parsed<i8> {
     degrees.parse().map_err(|_| format!("`{text}` is not whole degrees Celsius; write it like 60"))
 }
 
-/// Adds a suggestion to the two syntax errors that plans invite.
-fn syntax_advice(message: &str) -> String {
-    let advice = if message.contains("dotted key") {
-        "; put a key with a dot in quotes, like \"p99.9\""
+/// Adds a suggestion to the syntax errors that plans invite. `line` is where the error is.
+fn syntax_advice(message: &str, line: &str) -> String {
+    let code = line.split('#').next().unwrap_or_default();
+    let advice = if code.contains(char::REPLACEMENT_CHARACTER) {
+        reader::NOT_UNICODE
+    } else if code.contains('\u{a0}') {
+        "the line has a non-breaking space; type an ordinary one"
+    } else if code.starts_with("```") {
+        "delete this line of Markdown"
+    } else if message.contains("dotted key") {
+        "put a key with a dot in quotes, like \"p99.9\""
     } else if message.contains("duplicate key") {
-        ""
+        "each step starts with a [[step]] of its own"
     } else {
-        "; text, and a number with a unit, go in straight quotes, like \"30s\""
+        "text, and a number with a unit, go in straight quotes, like \"30s\""
     };
-    format!("not valid TOML: {}{advice}", message.replace('\n', "; "))
+    format!("not valid TOML: {}; {advice}", message.replace('\n', "; "))
 }

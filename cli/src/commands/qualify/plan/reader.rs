@@ -10,6 +10,8 @@ use toml::de::{DeTable, DeValue};
 use crate::parse::{self, Parsed};
 use crate::style;
 
+pub const NOT_UNICODE: &str = "the file is in a legacy code page; save it as UTF-8";
+
 /// The problems of one text.
 #[derive(Debug)]
 pub struct Problems<'a> {
@@ -212,6 +214,7 @@ pub fn name(text: &str) -> Parsed<String> {
     const LONGEST: usize = 100;
     match text.trim() {
         "" => Err("it is empty".into()),
+        name if name.contains(char::REPLACEMENT_CHARACTER) => Err(NOT_UNICODE.into()),
         name if name.chars().count() > LONGEST => Err(format!("it has over {LONGEST} characters")),
         name => Ok(style::printable(name)),
     }
