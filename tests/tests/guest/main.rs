@@ -6,6 +6,7 @@ mod binding;
 mod commands;
 mod driver;
 mod exec;
+mod lacking;
 mod qualify;
 
 use std::fs::File;

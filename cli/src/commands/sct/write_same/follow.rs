@@ -96,11 +96,8 @@ async fn watch(fill: &mut AsyncFill, label: &Label, job: &Job<'_>) -> uahci::Res
 
 fn detail(now: FillProgress, job: &Job<'_>) -> String {
     let (done, left) = (job.bytes(now.done()), job.bytes(now.total() - now.done()));
-    format!(
-        "at LBA {}, {}",
-        now.next_lba(),
-        progress::rate_and_time_left(done, left, now.elapsed())
-    )
+    let pace = progress::rate_and_time_left(done, left, now.elapsed());
+    format!("{pace}, at LBA {}", now.next_lba())
 }
 
 fn ending(progress: FillProgress) -> Ending {
