@@ -92,6 +92,9 @@ pub enum SctError {
         /// The function code in SCT Status.
         function: u16,
     },
+    /// The drive that was given the command has left the port.
+    #[error("the drive was replaced, or could not be recognised after a reset")]
+    DriveChanged,
     /// The controller delivered no output registers, which is where the answer is.
     #[error("the SCT command succeeded, but the controller delivered no output registers")]
     NoAnswer,

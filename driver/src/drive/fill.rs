@@ -168,10 +168,14 @@ impl AsyncDrive {
 impl AsyncFill {
     /// Reads SCT Status, which has the temperature as well.
     ///
-    /// It is an error if the status is about another command, or if the run has not moved for
-    /// the [long time-out](crate::Timeouts::long).
+    /// It is an error if the status is about another command or drive, or if the run has not moved
+    /// for the [long time-out](crate::Timeouts::long).
     pub async fn status(&mut self) -> Result<sct::Status> {
         let status = self.drive.sct_status().await?;
+        // Write access lapses with the drive. Another may tell of a Write Same of its own.
+        if self.drive.queue.access() != Access::ReadWrite {
+            return Err(SctError::DriveChanged.into());
+        }
         require_same_command(&self.key, &status)?;
 
         let (now, progress) = (self.drive.queue.now(), &mut self.progress);

@@ -137,6 +137,15 @@ fn a_run_that_a_power_cycle_ended_is_no_success() {
 }
 
 #[test]
+fn another_drives_status_is_not_taken_for_the_verdict() {
+    let rig = Rig::new("hdd");
+    let mut fill = rig.drive().start_write_same(FillRange::WholeDrive, ZEROS).unwrap();
+    rig.sim.inject(0, uahci_sim::Fault::Swap).unwrap();
+    let error = (0..2).map(|_| fill.progress().unwrap_err()).last().unwrap();
+    assert!(matches!(error, Error::Sct(SctError::DriveChanged)), "{error:?}");
+}
+
+#[test]
 fn a_run_that_stands_still_is_not_waited_for_forever() {
     let rig = Rig::new("hdd,sectors=8,fill-rate=1");
     let mut timeouts = Timeouts::default();

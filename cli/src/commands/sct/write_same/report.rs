@@ -124,7 +124,10 @@ impl<'a> Job<'a> {
                 "Segment initialized",
                 whole.map(|status| if status.segment_initialized() { "yes" } else { "no" }),
             );
-        Section::new("SCT Write Same", fields, json)
+        Section::new("SCT Write Same", fields, json).warn_unless(
+            ending.code != SctCode::SUCCESS || whole.is_none_or(Status::segment_initialized),
+            "the drive reports success, but has not set Segment Initialized; read the data back",
+        )
     }
 
     fn range_text(&self) -> String {
