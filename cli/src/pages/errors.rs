@@ -92,7 +92,7 @@ fn explained(entry: &ErrorEntry) -> String {
             format!("{:02X}h", command.device()),
         ]);
     }
-    let commands = if commands.is_empty() { String::new() } else { commands.to_string() };
+    let commands = if commands.is_empty() { String::new() } else { format!("\n{commands}") };
     let title = style::heading(format_args!("Error {}", entry.number()));
     format!("\n{title}\n{}{}", indented(fields), indented(commands))
 }

@@ -74,6 +74,8 @@ fn the_route_and_the_transfer_can_be_chosen() {
 #[test]
 fn what_the_drive_lacks_is_said_plainly() {
     uahci!("log read sim:hdd,no-gpl 11h").exits(1).complains("does not support log 11h");
+    let like_qemu = uahci!("log read sim:hdd,no-gpl,no-log=0 25h").exits(1);
+    like_qemu.complains("does not support log 25h (Saved device internal status)\n");
     uahci!("log read sim 11").exits(1).complains("write 11h");
     uahci!("log read sim 5 --route gpl --count 1").exits(1).complains("does not support log 05h");
     uahci!("log read sim 11h --page 1").exits(2).complains("has 1 page");

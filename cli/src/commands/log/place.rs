@@ -6,6 +6,8 @@ use uahci::{AsyncDrive, Route};
 use crate::error::{Error, Result};
 use crate::logs;
 
+const FIRST_HOST_LOG: LogAddress = LogAddress(0x80);
+
 #[derive(Clone, Copy, Debug)]
 pub struct Place {
     pub route: Route,
@@ -20,20 +22,25 @@ pub async fn find(
     address: LogAddress,
     route: Option<Route>,
 ) -> Result<Place> {
-    let routes = match address {
-        // The standard defines these for SMART READ LOG alone.
+    // The standard defines these for SMART READ LOG alone.
+    let is_old = matches!(
+        address,
         LogAddress::SUMMARY_ERROR
-        | LogAddress::COMPREHENSIVE_ERROR
-        | LogAddress::SELF_TEST
-        | LogAddress::SELECTIVE_SELF_TEST => [Route::Smart, Route::Gpl],
-        _ => [Route::Gpl, Route::Smart],
-    };
+            | LogAddress::COMPREHENSIVE_ERROR
+            | LogAddress::SELF_TEST
+            | LogAddress::SELECTIVE_SELF_TEST
+    );
+    let routes = if is_old { [Route::Smart, Route::Gpl] } else { [Route::Gpl, Route::Smart] };
+    // The other standard logs are newer than the SMART directory, so they never lack it.
+    let may_be_unlisted = is_old || address >= FIRST_HOST_LOG || route.is_some();
     let mut worth_a_try = None;
     for route in routes.into_iter().filter(|it| route.is_none_or(|only| only == *it)) {
         let directory = logs::directory(drive, identity, route).await?;
         match logs::length(identity, directory.as_ref(), route, address) {
             pages @ Some(1..) => return Ok(Place { route, pages }),
-            None if logs::has_route(identity, route) => {
+            None if logs::has_route(identity, route)
+                && (may_be_unlisted || route == Route::Gpl) =>
+            {
                 worth_a_try.get_or_insert(Place { route, pages: None });
             }
             _ => {}
