@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use uahci_ata::{Command, Lba, Opcode, Output, PortInterrupts, SError, Sense};
+use uahci_ata::{Command, Lba, Opcode, Output, PortInterrupts, Protocol, SError, Sense, Transfer};
 
 use crate::Data;
 
@@ -76,7 +76,6 @@ pub struct CommandError {
     pub(crate) failure: Failure,
     pub(crate) output: Option<Output>,
     pub(crate) sense: Option<Sense>,
-    pub(crate) lba: Option<Lba>,
     pub(crate) blame: Option<Blame>,
     pub(crate) port: Option<(PortInterrupts, SError)>,
 }
@@ -84,12 +83,11 @@ pub struct CommandError {
 impl CommandError {
     pub(crate) fn new(command: &Command, failure: Failure) -> Self {
         let opcode = command.opcode();
-        Self { opcode, failure, output: None, sense: None, lba: None, blame: None, port: None }
+        Self { opcode, failure, output: None, sense: None, blame: None, port: None }
     }
 
     pub(crate) fn rejected(command: &Command, output: Output) -> Self {
-        let lba = command.failed_lba(&output);
-        Self { output: Some(output), lba, ..Self::new(command, Failure::Device) }
+        Self { output: Some(output), ..Self::new(command, Failure::Device) }
     }
 
     /// Whether the drive answered with DF, which only a power cycle clears.
@@ -128,7 +126,8 @@ impl CommandError {
 
     /// The first sector that failed, where the drive says so.
     pub fn lba(&self) -> Option<Lba> {
-        self.lba
+        let command = Command::raw(self.opcode, Protocol::NonData, Transfer::None);
+        command.failed_lba(&self.output.filter(|_| self.failure == Failure::Device)?)
     }
 
     /// For a queued command that the drive failed, how it was singled out.
@@ -150,7 +149,7 @@ impl CommandError {
 impl fmt::Display for CommandError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} failed", self.opcode)?;
-        if let Some(lba) = self.lba {
+        if let Some(lba) = self.lba() {
             write!(f, " at LBA {}", lba.get())?;
         }
         match self.output {

@@ -106,7 +106,7 @@ impl PortMemory {
     }
 
     /// Builds a command that moves the first `len` bytes of `buffers`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn build(
         &self,
         table: Table,
@@ -167,17 +167,14 @@ impl PortMemory {
     #[inline]
     fn write_prd(&self, table: Table, index: usize, start: Iova, len: u32) {
         let prd = table.start() + PRDT + index * PRD;
-        self.0.store(prd, start.0.into());
-        self.0.store(prd + 1, u64::from(len - 1) << 32);
+        self.0.store_all(prd, [start.0.into(), u64::from(len - 1) << 32]);
     }
 
-    #[inline]
+    #[inline(always)]
     fn write_fis(&self, table: Table, command: &Command, prds: usize) -> Header {
         let protocol = command.protocol();
         let words = fis::host_to_device(command, protocol.is_queued().then_some(table.0));
-        for (index, word) in words.into_iter().enumerate() {
-            self.0.store(table.start() + index, word);
-        }
+        self.0.store_all(table.start(), words);
         let write = if protocol.is_out() { Header::WRITE } else { 0 };
         Header {
             description: u32::from(fis::H2D_DWORDS) | write | (prds as u32) << Header::PRDS_SHIFT,
@@ -189,8 +186,7 @@ impl PortMemory {
     #[inline]
     pub(crate) fn load_slot(&self, slot: Slot, header: Header) {
         let start = COMMAND_LIST + usize::from(slot.0) * HEADER;
-        self.0.store(start, header.description.into());
-        self.0.store(start + 1, header.table.0.into());
+        self.0.store_all(start, [header.description.into(), header.table.0.into()]);
     }
 
     /// PRDBC, which has a meaning only for a command that is not queued.

@@ -84,33 +84,41 @@ pub(super) struct Ending {
     pub(super) sense: Option<Sense>,
 }
 
-/// Queued commands that succeeded together, which is the case that has to be cheap.
+impl Ending {
+    #[inline]
+    pub(super) fn well(at: Timestamp, output: Output) -> Self {
+        Self { at, result: Ok(output), sense: None }
+    }
+}
+
+/// Commands that ended alike.
 #[derive(Debug)]
 struct Batch {
     tags: Tags,
-    at: Timestamp,
-    output: Output,
+    ending: Ending,
 }
 
 #[derive(Debug)]
 pub(super) struct Ledger {
-    entries: Box<[Entry; Tag::COUNT]>,
+    /// One for each bit of [`Tags`], so that a tag from there needs no bounds check.
+    entries: Box<[Entry; u64::BITS as usize]>,
     taken: Tags,
-    last_queued: Option<Tag>,
-    /// Older than everything in `ended`.
-    batch: Batch,
-    ended: VecDeque<(Tag, Ending)>,
+    /// The tags after the last queued one that was given out.
+    ahead: Tags,
+    ended: Batch,
+    /// Empty as long as the caller takes each batch before the next one ends.
+    ended_later: VecDeque<Batch>,
 }
 
 impl Ledger {
     pub(super) fn new() -> Self {
-        let output = Output::new(Status(0), ErrorBits(0));
+        let ending = Ending::well(Timestamp::NEVER, Output::new(Status(0), ErrorBits(0)));
         Self {
             entries: Box::new(std::array::from_fn(|_| Entry::unused())),
             taken: Tags::NONE,
-            last_queued: None,
-            batch: Batch { tags: Tags::NONE, at: Timestamp::NEVER, output },
-            ended: VecDeque::with_capacity(Tag::COUNT),
+            ahead: Tags::NONE,
+            ended: Batch { tags: Tags::NONE, ending },
+            ended_later: VecDeque::with_capacity(Tag::COUNT),
         }
     }
 
@@ -119,57 +127,58 @@ impl Ledger {
         self.taken
     }
 
-    /// The tag to use next of those in `usable`.
+    /// The tag to use next of those in `usable`. Rotating keeps a tag unused for as long as can
+    /// be, and keeps a controller that scans its slots in order from starving the high ones.
     #[inline]
     pub(super) fn free_tag(&self, usable: Tags) -> Option<Tag> {
-        (usable - self.taken).first_after(self.last_queued)
+        let mut free = usable - self.taken;
+        (free & self.ahead).next().or_else(|| free.next())
     }
 
-    #[inline]
-    pub(super) fn enter(&mut self, tag: Tag, entry: Entry) {
-        // The old entry's data went out with its completion, so there is nothing to drop.
-        mem::forget(mem::replace(&mut self[tag], entry));
+    /// Takes a free tag and gives its entry, to be filled in.
+    #[inline(always)]
+    pub(super) fn enter(&mut self, tag: Tag, request: Request, data: Data) -> &mut Entry {
         self.taken.insert(tag);
-        if tag.is_queued() {
-            self.last_queued = Some(tag);
+        if request.command.protocol().is_queued() {
+            self.ahead = Tags::above(tag);
         }
+        let entry = &mut self[tag];
+        // The last data went out with its completion, so there is nothing to drop.
+        mem::forget(mem::replace(&mut entry.data, data));
+        (entry.request, entry.discards, entry.rung) = (request, 0, Timestamp::NEVER);
+        entry
     }
 
     #[inline]
     pub(super) fn has_ended(&self) -> bool {
-        !self.batch.tags.is_empty() || !self.ended.is_empty()
-    }
-
-    pub(super) fn end(&mut self, tag: Tag, ending: Ending) {
-        self.ended.push_back((tag, ending));
+        !self.ended.tags.is_empty() || !self.ended_later.is_empty()
     }
 
     #[inline]
-    pub(super) fn end_well(&mut self, tags: Tags, at: Timestamp, output: Output) {
+    pub(super) fn end(&mut self, tags: Tags, ending: Ending) {
         if self.has_ended() {
-            let ending = Ending { at, result: Ok(output), sense: None };
-            tags.for_each(|tag| self.end(tag, ending));
+            self.ended_later.push_back(Batch { tags, ending });
         } else {
-            self.batch = Batch { tags, at, output };
+            self.ended = Batch { tags, ending };
         }
-    }
-
-    #[inline]
-    pub(super) fn take(&mut self) -> Option<Completion> {
-        if let Some(tag) = self.batch.tags.next() {
-            let Batch { at, output, .. } = self.batch;
-            return Some(self.release(tag, Ending { at, result: Ok(output), sense: None }));
-        }
-        let (tag, ending) = self.ended.pop_front()?;
-        Some(self.release(tag, ending))
     }
 
     #[inline(always)]
-    fn release(&mut self, tag: Tag, Ending { at, result, sense }: Ending) -> Completion {
+    pub(super) fn take(&mut self) -> Option<Completion> {
+        if self.ended.tags.is_empty() {
+            self.ended = self.ended_later.pop_front()?;
+        }
+        let tag = self.ended.tags.next()?;
         self.taken.remove(tag);
-        let entry = &mut self[tag];
-        let (command, latency) = (*entry.command(), at.since(entry.rung));
-        Completion { tag, command, latency, data: mem::take(&mut entry.data), result, sense }
+        let entry = &mut self.entries[tag.index()];
+        Some(Completion {
+            tag,
+            command: *entry.command(),
+            latency: self.ended.ending.at.since(entry.rung),
+            data: mem::take(&mut entry.data),
+            result: self.ended.ending.result,
+            sense: self.ended.ending.sense,
+        })
     }
 
     /// Keeps the memory of these commands mapped and unused until the process ends.

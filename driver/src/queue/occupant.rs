@@ -35,7 +35,7 @@ impl Occupant {
     }
 
     /// The bytes that a command moves, if it may.
-    #[inline]
+    #[inline(always)]
     pub(super) fn transfer_len(&self, command: &Command) -> Result<u32, Refusal> {
         let len = match command.transfer() {
             Transfer::None => 0,

@@ -68,7 +68,7 @@ pub struct Completions<'a>(&'a mut Queue);
 impl Iterator for Completions<'_> {
     type Item = Completion;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Completion> {
         self.0.ledger.take()
     }
@@ -85,7 +85,7 @@ impl Queue {
     }
 
     /// One command that has ended, for a loop that submits as it goes. Never blocks.
-    #[inline]
+    #[inline(always)]
     pub fn poll_one(&mut self) -> Option<Completion> {
         self.poll().next()
     }
@@ -149,7 +149,7 @@ impl Queue {
         self.flight.last_news = now;
         let output = self.flight.output;
         if self.port.options.on_command.is_empty() && !output.status().device_fault() {
-            self.ledger.end_well(tags, now, output);
+            self.ledger.end(tags, Ending::well(now, output));
         } else {
             self.succeed_one_by_one(tags, now, output);
         }
@@ -216,7 +216,7 @@ impl Queue {
 
     /// Ends a command that was sent.
     pub(super) fn finish(&mut self, tag: Tag, ending: Ending) {
-        self.ledger.end(tag, ending);
+        self.ledger.end(tag.into(), ending);
         self.record(tag, &ending);
         if ending.result.is_ok() && !tag.is_queued() {
             self.learn(tag, ending.at);

@@ -27,7 +27,8 @@ struct Admitted {
 impl Queue {
     /// Accepts a command and its memory, or hands the memory back. Nothing is sent before
     /// [`ring`](Self::ring).
-    #[inline]
+    // Inlined, most of the checks fold away for a caller that builds the command in place.
+    #[inline(always)]
     pub fn submit(
         &mut self,
         request: impl Into<Request>,
@@ -51,13 +52,12 @@ impl Queue {
             Ok(admitted) => admitted,
             Err(reason) => return Err(Refused { reason, data }),
         };
-        let (pace, never) = (request.command.pace(data.head()), Timestamp::NEVER);
-        let (discards, rung, sent) = (0, never, never);
-        let entry =
-            Entry { request, data, header, len, effect, pace, origin, discards, rung, sent };
-        self.ledger.enter(tag, entry);
+        let pace = request.command.pace(data.head());
+        let entry = self.ledger.enter(tag, request, data);
+        (entry.header, entry.len) = (header, len);
+        (entry.effect, entry.pace, entry.origin) = (effect, pace, origin);
         self.unflushed |= effect == Effect::WritesSectors;
-        if self.express && tag.is_queued() {
+        if self.express && request.command.protocol().is_queued() {
             self.staged.insert(tag);
         } else {
             self.hold(tag);
@@ -107,8 +107,7 @@ impl Queue {
         }
         if self.express {
             let tags = mem::take(&mut self.staged);
-            tags.for_each(|tag| self.ledger[tag].rung = now);
-            self.send_queued(tags, now);
+            self.send_queued(tags, now, |entry| entry.rung = now);
         } else {
             self.ring_held(now);
         }
@@ -146,14 +145,14 @@ impl Queue {
             batch.insert(tag);
         }
         self.flight.alone = false;
-        self.send_queued(batch, now);
+        self.send_queued(batch, now, |_| ());
         self.express = self.held.is_empty() && !self.stale_error;
     }
 
     fn send_alone(&mut self, tag: Tag, now: Timestamp) {
         self.flight.alone = true;
         if tag.is_queued() {
-            return self.send_queued(tag.into(), now);
+            return self.send_queued(tag.into(), now, |_| ());
         }
         self.ledger[tag].sent = now;
         self.flight.launch(tag.into(), now);
@@ -161,14 +160,16 @@ impl Queue {
     }
 
     #[inline]
-    fn send_queued(&mut self, tags: Tags, now: Timestamp) {
+    fn send_queued(&mut self, tags: Tags, now: Timestamp, stamp: impl Fn(&mut Entry)) {
         if tags.is_empty() {
             return;
         }
+        let memory = &self.port.memory;
         for tag in tags {
             let entry = &mut self.ledger[tag];
+            stamp(entry);
             entry.sent = now;
-            self.port.memory.load_slot(tag.slot(), entry.header);
+            memory.load_slot(tag.slot(), entry.header);
         }
         self.flight.launch(tags, now);
         // PxSACT first: the drive may finish a command as soon as PxCI has let it out.
@@ -183,7 +184,7 @@ impl Queue {
         self.held_rung = 0;
         while let Some(tag) = self.held.pop_front() {
             let result = Err(CommandError::new(self.ledger[tag].command(), failure));
-            self.ledger.end(tag, Ending { at, result, sense: None });
+            self.ledger.end(tag.into(), Ending { at, result, sense: None });
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::port::{Slot, Table};
 
 /// Names a command from its submission until its completion is taken, and is then used again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Tag(u8);
+pub struct Tag(usize);
 
 impl Tag {
     /// How many tags there are: 32 for queued commands, and 8 for the others.
@@ -17,23 +17,23 @@ impl Tag {
     /// is the NCQ tag.
     #[inline]
     pub fn index(self) -> usize {
-        self.0.into()
+        self.0
     }
 
     #[inline]
     pub(super) fn table(self) -> Table {
-        Table(self.0)
+        Table(self.0 as u8)
     }
 
     /// The slot of a queued command.
     #[inline]
     pub(super) fn slot(self) -> Slot {
-        Slot(self.0)
+        Slot(self.0 as u8)
     }
 
     #[inline]
     pub(super) fn is_queued(self) -> bool {
-        self.0 < Tags::SLOTS
+        self.0 < Tags::SLOTS.into()
     }
 }
 
@@ -93,12 +93,9 @@ impl Tags {
         self.0 &= !(1 << tag.0);
     }
 
-    /// The first tag above `last`, or else the lowest. Rotating keeps a tag unused for as long as
-    /// can be, and keeps a controller that scans its slots in order from starving the high ones.
     #[inline]
-    pub(super) fn first_after(self, last: Option<Tag>) -> Option<Tag> {
-        let above = Self(self.0 & last.map_or(u64::MAX, |last| !1 << last.0));
-        if above.is_empty() { self } else { above }.next()
+    pub(super) fn above(tag: Tag) -> Self {
+        Self(!1 << tag.0)
     }
 }
 
@@ -107,7 +104,7 @@ impl Iterator for Tags {
 
     #[inline]
     fn next(&mut self) -> Option<Tag> {
-        let lowest = (self.0 != 0).then(|| Tag(self.0.trailing_zeros() as u8))?;
+        let lowest = (self.0 != 0).then(|| Tag(self.0.trailing_zeros() as usize))?;
         self.0 &= self.0 - 1;
         Some(lowest)
     }

@@ -68,6 +68,19 @@ impl<const N: usize> DmaWords<N> {
         u64::from_le(value)
     }
 
+    /// Writes consecutive words. A run that would pass the end is moved back to fit.
+    #[inline]
+    pub fn store_all<const K: usize>(&self, index: usize, values: [u64; K]) {
+        const { assert!(K <= N) };
+        // SAFETY: the run starts at most `K` words before the end of the region.
+        let first = unsafe { self.start.add(index.min(N - K)) };
+        for (offset, value) in values.into_iter().enumerate() {
+            // SAFETY: `offset` is below `K`, so this is an aligned word of the region, to which
+            // no reference is ever made.
+            unsafe { VolatilePtr::new(first.add(offset)) }.write(value.to_le());
+        }
+    }
+
     #[inline]
     fn word(&self, index: usize) -> VolatilePtr<'_, u64> {
         // SAFETY: `new` checked that the page-aligned region holds `N` words.
