@@ -121,7 +121,7 @@ impl Job {
         };
         let data = match io.action {
             Action::Flush => None,
-            _ => self.buffers.pop().map(|buffer| self.prepare(io, buffer)),
+            _ => self.buffers.pool(io.action).pop().map(|buffer| self.prepare(io, buffer)),
         };
         match queue.submit(command, data.map_or(Data::None, Data::from)) {
             Ok(tag) => {
@@ -130,7 +130,7 @@ impl Job {
                 true
             }
             Err(refused) => {
-                self.buffers.extend(refused.data.into_buffer());
+                self.buffers.pool(io.action).extend(refused.data.into_buffer());
                 if refused.reason != Refusal::Full {
                     self.abandon(refused.reason);
                 }

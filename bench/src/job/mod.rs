@@ -1,13 +1,15 @@
 //! A workload at work on one drive.
 
+mod buffers;
 mod issue;
 mod reap;
 
 use std::fmt;
 use std::time::Duration;
 
-use uahci::{Buffer, Completion, Controller, Queue, Tag, Timestamp};
+use uahci::{Completion, Controller, Queue, Tag, Timestamp};
 
+use self::buffers::Buffers;
 use crate::io::Io;
 use crate::plan::Plan;
 use crate::results::nanos;
@@ -95,7 +97,7 @@ pub struct Job {
     held: Option<Timed>,
     /// Parts of failed reads that are still to be read.
     probes: Vec<Io>,
-    buffers: Vec<Buffer>,
+    buffers: Buffers,
 }
 
 impl Job {
@@ -104,14 +106,7 @@ impl Job {
     pub fn new(workload: &Workload, queue: &Queue) -> Result<Self, WorkloadError> {
         let plan = Plan::new(workload, queue)?;
         let controller = queue.controller();
-        let mut buffers = controller
-            .buffers(plan.depth, plan.bytes(plan.block) as usize)
-            .map_err(|error| WorkloadError::Memory(error.to_string()))?;
-        if workload.writes() {
-            // Some drives write zeros faster than data.
-            let mut random = fastrand::Rng::with_seed(workload.seed);
-            buffers.iter_mut().for_each(|buffer| random.fill(buffer));
-        }
+        let buffers = Buffers::new(workload, &plan, &controller)?;
         let run = workload.run.or_else(|| workload.writes().then(RunId::new));
         Ok(Self {
             schedule: Schedule::new(workload, &plan),

@@ -42,7 +42,7 @@ impl Job {
             }
         }
         match buffer {
-            Some(buffer) => self.buffers.push(buffer),
+            Some(buffer) => self.buffers.pool(io.action).push(buffer),
             None if io.action == Action::Flush => {}
             None => self.abandon("the controller would not let go of a buffer"),
         }

@@ -63,6 +63,19 @@ fn a_mix_has_the_share_of_reads_asked_for() {
 }
 
 #[test]
+fn a_mix_never_writes_what_it_has_read() {
+    let mut rig = Rig::new("sim:ssd,sectors=512");
+    rig.run(Workload::new(Pattern::RandRw).depth(4));
+    let writes: Vec<_> = rig.sent().into_iter().filter(|it| it.protocol().is_out()).collect();
+    assert!(writes.len() > 10);
+    for write in writes {
+        let mut sector = [0; 512];
+        rig.simulator.with_drive(0, |it| it.peek(write.lba().get(), &mut sector)).unwrap().unwrap();
+        assert_ne!(sector, [0; 512], "{write}");
+    }
+}
+
+#[test]
 fn at_a_fixed_rate_a_stall_is_charged_to_every_command_that_it_held_up() {
     let target = "sim:ssd,latency=10us,slow=800:200ms";
     let workload = Workload::new(Pattern::Read).commands(1000);

@@ -7,16 +7,14 @@ mod plot;
 mod text;
 mod workers;
 
-use std::fs::File;
-use std::io::Write;
-
 use uahci::Queue;
 use uahci_bench::{Ending, Failure, Job, Results, Stats, Workload, WorkloadError};
 
 pub use args::Args;
 
 use crate::args::Global;
-use crate::error::{Context, Error, Exit, Result};
+use crate::error::{Error, Exit, Result};
+use crate::out_file::OutFile;
 use crate::output::{self, outln};
 use crate::result::ResultView;
 use crate::session::{Disk, Label, Session};
@@ -74,6 +72,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     let workload = args.workload();
     workload.check().map_err(|error| misfit(&error))?;
     args.cpus_allowed.iter().try_for_each(cpus::Cpus::check)?;
+    let plot = args.plot.as_deref().map(OutFile::open).transpose()?;
 
     let what = format!("the {} workload", args.rw);
     let session = Session::new(global, &args.connect).identify().polled_directly(args.wait.into());
@@ -88,7 +87,8 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
         }
     }
     if !runs.is_empty() {
-        exit = exit.max(measure(&mut runs, &args, global).unwrap_or_else(|error| error.report()));
+        exit = exit
+            .max(measure(&mut runs, plot, &args, global).unwrap_or_else(|error| error.report()));
     }
     for Run { label, queue, .. } in runs {
         exit = exit.max(label.close(queue));
@@ -96,14 +96,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     Ok(disks.finish(exit))
 }
 
-fn measure(runs: &mut [Run], args: &Args, global: &Global) -> Result<Exit> {
-    // A path that cannot be written should not cost a long run.
-    let cannot_plot = |path: &std::path::Path| format!("cannot write {}", path.display());
-    let plot = args
-        .plot
-        .as_deref()
-        .map(|path| File::create(path).map(|file| (file, path)).or_usage(cannot_plot(path)));
-    let plot = plot.transpose()?;
+fn measure(runs: &mut [Run], plot: Option<OutFile>, args: &Args, global: &Global) -> Result<Exit> {
     for run in runs.iter().filter(|run| run.job.depth() < args.iodepth as usize) {
         run.label.warn(format_args!(
             "running at depth {}, the most that this workload, drive and controller allow",
@@ -126,8 +119,8 @@ fn measure(runs: &mut [Run], args: &Args, global: &Global) -> Result<Exit> {
         let time = units::duration(args::DEFAULT_RUNTIME);
         output::note(format_args!("ended after {time}; --loops 1 covers the whole drive"));
     }
-    if let Some((mut file, path)) = plot {
-        file.write_all(plot::svg(runs, args).as_bytes()).or_failed(cannot_plot(path))?;
+    if let Some(file) = plot {
+        file.save(plot::svg(runs, args).as_bytes())?;
     }
     Ok(runs.iter().map(Run::exit).max().unwrap_or_default())
 }
