@@ -1,5 +1,7 @@
 //! The manual's examples run, and its links lead somewhere.
 
+#![allow(clippy::unwrap_used)]
+
 use std::path::{Path, PathBuf};
 use std::{env, fs, os};
 
