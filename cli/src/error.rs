@@ -88,6 +88,10 @@ impl Error {
 
     /// Puts a drive, a file or an activity in front of the message.
     pub fn about(self, subject: impl Display) -> Self {
+        // VFIO's messages begin with the controller's address already.
+        if self.message.starts_with(&format!("{subject} ")) {
+            return self;
+        }
         Self { message: format!("{subject}: {}", self.message), ..self }
     }
 

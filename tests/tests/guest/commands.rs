@@ -106,7 +106,7 @@ fn each_command_says_plainly_what_qemus_disk_does_not_support() {
 #[test]
 fn each_way_of_not_reaching_a_drive_has_its_own_message_and_remedy() {
     for (step, cause, remedy) in [
-        ("not-bound", "is bound to ahci", "uahci bind 0000:00:04.0"),
+        ("not-bound", "error: 0000:00:04.0 is bound to ahci", "uahci bind 0000:00:04.0"),
         ("empty-port", "port 1 is empty", "cable"),
         ("atapi", "an ATAPI device", "does not support"),
         ("no-such-port", "no port 9", "0, 1, 2, 3, 4, 5"),
