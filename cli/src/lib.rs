@@ -9,6 +9,9 @@ mod args;
 mod chart;
 mod commands;
 mod error;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod input;
 mod logs;
 mod out_file;

@@ -29,6 +29,14 @@ pub fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect()
 }
 
+/// Whether the only control characters are line breaks and the colours above.
+#[cfg(any(test, feature = "fuzzing"))]
+pub fn is_harmless(text: &str) -> bool {
+    let styles = ["\x1b[0m", "\x1b[1m", "\x1b[2m", "\x1b[31m", "\x1b[32m", "\x1b[33m"];
+    let plain = styles.iter().fold(text.to_owned(), |text, style| text.replace(style, ""));
+    !plain.chars().any(|c| c.is_control() && c != '\n')
+}
+
 fn paint(style: Style, text: impl Display) -> String {
     format!("{style}{text}{style:#}")
 }

@@ -93,3 +93,10 @@ commands! {
     Completions => completions,
     Man => man,
 }
+
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing {
+    pub use super::exec::fuzzing::*;
+    pub use super::explain::fuzzing::*;
+    pub use super::qualify::fuzzing::*;
+}

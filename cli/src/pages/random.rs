@@ -42,9 +42,7 @@ pub fn log(rng: &mut Rng, address: LogAddress) -> Vec<u8> {
 /// Fails on any control character but a line break and the colours of [`crate::style`].
 #[track_caller]
 pub fn assert_harmless(text: &str, seed: u64) {
-    let styles = ["\x1b[0m", "\x1b[1m", "\x1b[2m", "\x1b[31m", "\x1b[32m", "\x1b[33m"];
-    let plain = styles.iter().fold(text.to_owned(), |text, style| text.replace(style, ""));
-    assert!(!plain.chars().any(|c| c.is_control() && c != '\n'), "seed {seed}: {plain:?}");
+    assert!(crate::style::is_harmless(text), "seed {seed}: {text:?}");
 }
 
 #[test]

@@ -8,6 +8,8 @@
 mod background;
 mod bridge;
 mod family;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 mod paths;
 mod sat;
 mod sg_io;

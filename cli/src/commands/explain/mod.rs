@@ -2,6 +2,8 @@
 
 mod emask;
 mod finding;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 mod log;
 mod rows;
 mod sense_bytes;

@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::sense_bytes::SenseBytes;
 use super::{log, summary, values};
+use crate::style;
 
 /// `%` stands for a random byte in hex, and `#` for a small number.
 const LINES: &[&str] = &[
@@ -41,11 +42,6 @@ fn line(rng: &mut Rng) -> String {
     template.chars().map(fill).collect()
 }
 
-fn assert_printable(text: &str) {
-    let plain = anstream::adapter::strip_str(text).to_string();
-    assert!(plain.chars().all(|c| c == '\n' || c.is_ascii_graphic() || c == ' '), "{text:?}");
-}
-
 #[test]
 fn any_mix_of_messages_is_explained() {
     let mut rng = Rng::with_seed(1);
@@ -53,7 +49,7 @@ fn any_mix_of_messages_is_explained() {
     for _ in 0..200 {
         let text: String = (0..40).map(|_| line(&mut rng) + "\n").collect();
         let findings = log::read(&text).findings;
-        assert_printable(&summary::text(&findings));
+        assert!(style::is_harmless(&summary::text(&findings)), "{text:?}");
         for json in findings.iter().map(|finding| finding.json()) {
             if json["timed_out"] == true {
                 timeouts += 1;
@@ -74,7 +70,7 @@ fn any_option_value_is_explained_or_refused() {
         if let Ok(sense) = SenseBytes::parse(&text) {
             sense.add_to(&mut finding);
         }
-        assert_printable(&finding.text());
+        assert!(style::is_harmless(&finding.text()), "{text:?}");
         explained += usize::from(finding.result.status.is_some());
     }
     assert!(explained > 200);

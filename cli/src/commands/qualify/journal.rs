@@ -144,7 +144,7 @@ impl Journal {
     }
 }
 
-fn parse(bytes: &[u8]) -> Result<Line> {
+pub(super) fn parse(bytes: &[u8]) -> Result<Line> {
     #[derive(Deserialize)]
     struct Versioned {
         version: u32,

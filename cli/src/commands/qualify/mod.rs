@@ -6,6 +6,8 @@
 mod cause;
 mod counters;
 mod findings;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 mod journal;
 mod plan;
 mod record;

@@ -19,11 +19,13 @@ use crate::units;
 
 pub const HTML: &str = "report.html";
 
+type Render = fn(&Run) -> String;
+
+pub const FILES: [(&str, Render); 3] =
+    [("junit.xml", junit::render), ("metrics.prom", metrics::render), (HTML, html::render)];
+
 pub fn write_all(folder: &Path, run: &Run) -> Result<()> {
-    type Render = fn(&Run) -> String;
-    let reports: [(_, Render); 3] =
-        [("junit.xml", junit::render), ("metrics.prom", metrics::render), (HTML, html::render)];
-    reports.into_iter().try_for_each(|(name, render)| {
+    FILES.into_iter().try_for_each(|(name, render)| {
         replace(folder, name, &render(run)).map_err(|error| {
             Error::failed(format!("cannot write {}: {error}", folder.join(name).display()))
                 .hint("the journal is safe; make room, then run the same command with --resume")

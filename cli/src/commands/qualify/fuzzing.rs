@@ -1,0 +1,26 @@
+//! The fuzz targets for the files that `qualify` reads.
+
+use super::plan::Source;
+use super::record::{Line, Record};
+use super::reports;
+use super::run::Run;
+use crate::{input, style};
+
+/// A plan in any encoding.
+pub fn plan(data: &[u8]) {
+    if let Err(error) = (Source { name: "fuzzed".into(), text: input::decode(data) }).parse() {
+        assert!(style::is_harmless(&error.to_string()), "{error:?}");
+    }
+}
+
+/// A journal, through every report. Damaged lines are passed over, to reach those after them.
+pub fn journal(data: &[u8]) {
+    let lines = data.split(|&byte| byte == b'\n');
+    let mut lines = lines.filter_map(|line| super::journal::parse(line).ok());
+    let Some(Line { record: Record::Run(header), time, .. }) = lines.next() else { return };
+    let mut run = Run::new(header, &time);
+    lines.for_each(|line| run.apply(line));
+    for (name, render) in reports::FILES {
+        assert!(!render(&run).contains('\0'), "{name} is not text");
+    }
+}

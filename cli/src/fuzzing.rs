@@ -1,0 +1,42 @@
+//! What the targets in `fuzz/` call. This is no part of the API.
+//!
+//! Each function takes any bytes through a parser and through whatever uses its result, and panics
+//! if a promise is broken.
+
+use uahci::ata::ScsiSense;
+
+pub use crate::commands::fuzzing::*;
+use crate::result::ResultView;
+use crate::session::Target;
+pub use crate::snapshot::fuzzing::*;
+use crate::{parse, style};
+
+/// Numbers, sizes, rates, times and opcodes.
+pub fn numbers(data: &[u8]) {
+    let text = String::from_utf8_lossy(data);
+    if let Ok(value) = parse::number::<u64>(&text) {
+        for spelling in [format!("{value}"), format!("{value:#x}"), format!("{value:X}h")] {
+            assert_eq!(parse::number(&spelling), Ok(value));
+        }
+        assert_eq!(parse::size(&text), Ok(value));
+    }
+    drop((parse::size(&text), parse::rate(&text), parse::duration(&text)));
+    drop((parse::lba(&text), parse::opcode(&text)));
+}
+
+/// PCI addresses and simulator options. Nothing is opened or built.
+pub fn target(data: &[u8]) {
+    if let Ok(target) = String::from_utf8_lossy(data).parse::<Target>() {
+        let shown = target.to_string();
+        assert!(shown.parse::<Target>().is_ok(), "{shown:?} does not read back");
+    }
+}
+
+/// SCSI sense data.
+pub fn sense_bytes(data: &[u8]) {
+    if let Ok(bytes) = ScsiSense::parse(data) {
+        let view = bytes.output().map(ResultView::new).unwrap_or_default().sense(bytes.sense());
+        assert!(style::is_harmless(&view.text()));
+        assert_eq!(view.json()["sense"]["key"], bytes.sense().key());
+    }
+}
