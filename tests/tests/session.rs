@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use uahci_tests::{Ran, Uahci, read_json_lines, scratch, uahci};
 
 const SMART: u64 = 0xB0;
+const FLUSH: u64 = 0xEA;
 const IDENTIFY: u64 = 0xEC;
 const SCT_STATUS_BY_SMART: u64 = 0xC2_4FE0;
 
@@ -129,4 +130,21 @@ fn recovery_is_shown_and_goes_only_as_far_as_allowed() {
 
     let ran = uahci!("sct status {hung} --recovery restart").run();
     assert!(ran.code != Some(0) && !ran.stderr.contains("COMRESET"), "{ran}");
+}
+
+#[test]
+fn a_broken_rule_of_the_simulator_fails_the_command() {
+    let ran = uahci!("bench sim:hdd,broken-ncq,virtual-clock --iodepth 2 --number-ios 2").run();
+    assert_ne!(ran.complains("a rule of AHCI or ATA was broken").code, Some(0));
+}
+
+#[test]
+fn ctrl_c_flushes_what_was_written() {
+    let folder = scratch();
+    let bench = uahci!("bench sim:ssd,latency=1ms --rw write --destroy all --trace trace");
+    let mut running = bench.within(&folder).spawn();
+    running.wait_until(|_| fs::metadata(folder.path().join("trace")).is_ok_and(|it| it.len() > 0));
+    running.signal("INT");
+    running.wait().exited(130);
+    assert_eq!(opcodes(&read_json_lines(folder.path().join("trace"))).last(), Some(&FLUSH));
 }

@@ -11,7 +11,6 @@ use crate::{Lab, SMALL, assert_says, outcomes};
 #[test]
 fn three_planted_faults_among_48_drives_give_exactly_three_failures() {
     let lab = Lab::built_in("burn-in");
-    fs::write(lab.path("plan.toml"), lab.text("plan.toml").replace("10_000", "100")).unwrap();
     let rack = format!("{SMALL},ports=24,unc@3=1000 {SMALL},ports=24,corrupt@5=77,device-fault@20");
     let drives = lab.qualify(&format!("{rack} --destroy all --json")).exits(1).json_lines();
 

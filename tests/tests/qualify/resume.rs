@@ -135,3 +135,17 @@ fn two_runs_cannot_share_a_folder() {
     first.wait_until(|running| running.stderr().contains("started"));
     lab.qualify("sim --resume").exits(2).complains("another uahci");
 }
+
+#[test]
+fn a_finished_fill_is_only_read_back() {
+    let lab = Lab::step("write-same", "");
+    let drive = format!("{SMALL},image=image");
+    kill_when(
+        &lab,
+        &format!("{drive},slow=4000:1h --timeout 2h --destroy all"),
+        r#""phase":"read""#,
+    );
+    let drive = lab.drive(&format!("{drive} --resume --destroy all"), 0);
+    assert_says(&drive["steps"][0]["notes"], "of its read pass");
+    assert_eq!(lab.journal("begin").len(), 1);
+}

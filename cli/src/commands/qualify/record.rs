@@ -120,6 +120,11 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
+    /// Whether anything has been done.
+    pub fn is_under_way(&self) -> bool {
+        self.lba > 0 || self.phase == Direction::Read
+    }
+
     /// Extends this stretch by the next.
     pub fn absorb(&mut self, next: Self) {
         (self.phase, self.lba) = (next.phase, next.lba);

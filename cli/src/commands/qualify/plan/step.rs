@@ -124,7 +124,7 @@ fn write_same(section: &mut Section<'_>) -> Option<Step> {
 fn sweep(section: &mut Section<'_>) -> Sweep {
     Sweep {
         span: span::read(section),
-        block: section.get("bs", block).unwrap_or(256 << 10),
+        block: section.get("bs", block).unwrap_or(128 << 10),
         depth: section.get("iodepth", depth).unwrap_or(4),
         limits: limits::read(section),
     }

@@ -31,7 +31,7 @@ impl Trial<'_> {
             Ok(sectors) => sectors,
             Err(cut) => return (drive, Err(cut)),
         };
-        if self.done.lba > sectors.start
+        if self.done.is_under_way()
             && self.lost_pattern(&mut drive, identity, sectors.start, pattern).await
         {
             self.begin_again();

@@ -167,12 +167,13 @@ impl<'a> Trial<'a> {
         }
         self.logbook.begin_step();
         match self.history.unfinished.take().filter(|(step, _)| *step == self.step) {
-            Some((_, done)) if done.lba > 0 => {
+            Some((_, done)) if done.is_under_way() => {
                 self.note(format_args!("resumed at LBA {} of its {} pass", done.lba, done.phase));
                 self.done = done;
             }
             _ => self.begin(),
         }
+        self.progress.rewind();
         self.announce("started");
         self.require_same_drive(drive)?;
         if self.history.before.is_none() {

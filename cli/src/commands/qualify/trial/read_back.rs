@@ -16,7 +16,7 @@ use crate::commands::qualify::plan::LoadLimits;
 use crate::progress::rate_and_time_left;
 use crate::session::nanos;
 
-const BLOCK_BYTES: usize = 256 << 10;
+const BLOCK_BYTES: usize = 128 << 10;
 
 /// A sector full of the pattern. No source gives its byte order on the medium, so either will do.
 struct Expected([Vec<u8>; 2]);

@@ -84,7 +84,7 @@ impl Trial<'_> {
         let write = pass(Direction::Write, stamped(Pattern::Write).without_read_back());
         let read = pass(Direction::Read, stamped(Pattern::Read).locate_bad_sectors());
 
-        if self.done.lba > sectors.start {
+        if self.done.is_under_way() {
             let first = read.over(&(sectors.start..sectors.start + 1), drive);
             let Loaded { results, cut } = self.load(drive, &first, 0, |_, _| {}).await?;
             cut?;
