@@ -79,6 +79,10 @@ impl Simulator {
             .ok_or(Error::NoDrive(port))
     }
 
+    pub(crate) fn for_each_drive(&self, mut action: impl FnMut(&mut Drive)) {
+        self.0.for_each_port(|port| port.drive().into_iter().for_each(&mut action));
+    }
+
     /// Whether a command that the controller still holds points into `buffer`. A driver must
     /// never hand such a buffer back.
     pub fn may_access(&self, buffer: &Buffer) -> bool {

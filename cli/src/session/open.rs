@@ -29,7 +29,9 @@ impl Session<'_> {
             }
             Source::Sim(spec) => {
                 // A file that is wrong is a mistake in the command line, so nothing is begun.
-                let simulator = spec.build().map_err(|e| Error::usage(e).about(&own_label))?;
+                let others = disks.simulators.iter().map(|(_, simulator)| simulator);
+                let simulator =
+                    spec.build_beside(others).map_err(|e| Error::usage(e).about(&own_label))?;
                 disks.executor.add_clock(simulator.clock());
                 disks.simulators.push((own_label.clone(), simulator.clone()));
                 Controller::new(simulator)

@@ -1,6 +1,6 @@
 //! Makes a drive from its options.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -67,6 +67,7 @@ impl Drive {
             sense: None,
             trouble: None,
             commands: VecDeque::with_capacity(KEPT_COMMANDS),
+            failures: VecDeque::new(),
             health: Health {
                 reallocated: if config.failing { WORN_OUT } else { 0 },
                 ..Health::new()
@@ -86,6 +87,17 @@ impl Drive {
             drive.start_found_fill();
         }
         Ok(drive)
+    }
+
+    /// Numbers a captured serial that is among those `taken`, and adds the result to them.
+    pub(crate) fn take_free_serial(&mut self, taken: &mut HashSet<String>) {
+        let (captured, mut number) = (self.identity.clone(), 0);
+        while !taken.insert(self.serial.clone()) && self.config.serial.is_none() {
+            number += 1;
+            self.identity = captured.clone();
+            self.identity.number_serial(number);
+            self.serial = self.identity.text(SERIAL);
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! A command's way through the drive: accepted, executed, and ended with registers and sense.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use uahci_hal::Timestamp;
@@ -24,6 +25,13 @@ const DIAGNOSTIC_PASSED: u8 = 0x01;
 
 fn is_queued(registers: &Registers) -> bool {
     matches!(registers.command, 0x60 | 0x61 | 0x63..=0x65)
+}
+
+fn keep(history: &mut VecDeque<Registers>, registers: Registers) {
+    if history.len() == KEPT_COMMANDS {
+        history.pop_front();
+    }
+    history.push_back(registers);
 }
 
 impl Drive {
@@ -107,10 +115,7 @@ impl Drive {
     }
 
     fn note_command(&mut self, registers: Registers) {
-        if self.commands.len() == KEPT_COMMANDS {
-            self.commands.pop_front();
-        }
-        self.commands.push_back(registers);
+        keep(&mut self.commands, registers);
         self.logs.errors.note_command(registers, self.now.since(self.powered_at));
         if self.config.device_fault_after.take_if(|left| *left == 0).is_some() {
             self.device_fault = true;
@@ -246,6 +251,7 @@ impl Drive {
         }
         self.sense = if registers.command == REQUEST_SENSE { None } else { sense.or(self.sense) };
         if failed {
+            keep(&mut self.failures, *registers);
             let tag = (queued && self.identity.has(Bit::NCQ)).then_some(registers.count as u8 >> 3);
             self.log_failure(registers, tag, &reply, &ending);
         }

@@ -43,6 +43,11 @@ impl Drive {
         self.commands.drain(..).collect()
     }
 
+    /// The same, for the commands that the drive ended with ERR.
+    pub fn take_failures(&mut self) -> Vec<Registers> {
+        self.failures.drain(..).collect()
+    }
+
     /// Whether a power cycle would lose written data.
     pub fn has_unflushed_writes(&self) -> bool {
         self.medium.is_dirty()

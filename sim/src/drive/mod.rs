@@ -86,6 +86,7 @@ pub struct Drive {
     /// What went wrong with the image while no command was there to report it.
     trouble: Option<DriveError>,
     commands: VecDeque<Registers>,
+    failures: VecDeque<Registers>,
 
     health: Health,
     thermometer: Thermometer,

@@ -18,6 +18,8 @@ pub struct Hardware {
     pub sockets: u32,
     /// Ports that PI lists although nothing can ever be on them.
     pub phantoms: u32,
+    /// Ports that PI lists although they are not SATA ports, and must be left alone.
+    pub pata: u32,
     /// PI reads as zero, and CAP.NP has to do.
     pub blank_pi: bool,
     pub slots: u8,
@@ -31,6 +33,8 @@ pub struct Hardware {
     pub enable_tries: u8,
     pub forgets_capabilities: bool,
     pub intel_pcs: bool,
+    pub stuck_link: bool,
+    pub cold_presence: bool,
     pub staggered: bool,
     pub link_power: bool,
     /// The generation that firmware limited the links to, or 0.
@@ -81,6 +85,7 @@ impl Default for Hardware {
             bar_size: PORTS_START as usize + MAX_PORTS * PORT_SIZE as usize,
             sockets: 1,
             phantoms: 0,
+            pata: 0,
             blank_pi: false,
             slots: 32,
             ncq: Ncq::Works,
@@ -92,6 +97,8 @@ impl Default for Hardware {
             enable_tries: 1,
             forgets_capabilities: false,
             intel_pcs: false,
+            stuck_link: false,
+            cold_presence: false,
             staggered: false,
             link_power: false,
             speed_limit: 0,

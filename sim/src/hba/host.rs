@@ -134,7 +134,7 @@ impl Hba {
                     | when(now < host.resetting_until, ghc::HR)
             }
             host::IS => self.board.interrupts.status.load(SeqCst),
-            host::PI => hardware.pi() & self.gate.ports.load(SeqCst),
+            host::PI => hardware.pi() & self.gate.ports.load(SeqCst) | hardware.pata,
             host::VS => hardware.version(),
             host::CAP2 => when(hardware.handoff.is_some(), cap::BOH),
             host::BOHC => match (hardware.handoff, host.requested_at) {

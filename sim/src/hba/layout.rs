@@ -106,6 +106,7 @@ pub mod cmd {
     pub const FR: u32 = 1 << 14;
     pub const CR: u32 = 1 << 15;
     pub const HPCP: u32 = 1 << 18;
+    pub const CPD: u32 = 1 << 20;
     /// Bits 18 to 22, which firmware programs.
     pub const PROGRAMMED: u32 = 0x1f << 18;
     pub const ALPE: u32 = 1 << 26;

@@ -88,7 +88,7 @@ impl Hba {
         Some(result)
     }
 
-    fn for_each_port(&self, mut action: impl FnMut(&mut Port)) {
+    pub fn for_each_port(&self, mut action: impl FnMut(&mut Port)) {
         let now = self.board.clock.now();
         for port in ones(self.board.hardware.ports()) {
             self.with_port_at(port, now, &mut action);
@@ -100,7 +100,8 @@ impl Hba {
             None => self.read_host(offset),
             Some((port, register)) => {
                 self.with_port(port, |port| port.read(register)).unwrap_or_else(|| {
-                    self.board.violate_all(format!("port {port} read, which is not in PI"));
+                    self.board
+                        .violate_all(format!("port {port} read, which is no SATA port in PI"));
                     0
                 })
             }
@@ -121,7 +122,7 @@ impl Hba {
             Err(rule) => state.violate(rule),
         });
         if written.is_none() {
-            self.board.violate_all(format!("port {port} written, which is not in PI"));
+            self.board.violate_all(format!("port {port} written, which is no SATA port in PI"));
         }
     }
 

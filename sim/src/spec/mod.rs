@@ -3,6 +3,7 @@
 mod options;
 pub mod value;
 
+use std::collections::HashSet;
 use std::fmt;
 use std::str::FromStr;
 
@@ -56,7 +57,24 @@ impl Spec {
         self.build_on(if self.virtual_clock { Clock::new_virtual() } else { Clock::real() })
     }
 
-    /// The same, on a given clock.
+    /// The same, as one more controller of a run. A drive from a capture folder whose serial
+    /// number one of the `others` has already gets `-1`, `-2` and so on added to it.
+    pub fn build_beside<'a>(
+        &self,
+        others: impl IntoIterator<Item = &'a Simulator>,
+    ) -> Result<Simulator> {
+        let mut taken = HashSet::new();
+        for other in others {
+            other.for_each_drive(|drive| {
+                taken.insert(drive.serial().to_owned());
+            });
+        }
+        let simulator = self.build()?;
+        simulator.for_each_drive(|drive| drive.take_free_serial(&mut taken));
+        Ok(simulator)
+    }
+
+    /// [`build`](Self::build), on a given clock.
     pub fn build_on(&self, clock: Clock) -> Result<Simulator> {
         Simulator::new(&self.text, self.hardware.clone(), self.sockets.clone(), clock)
     }
@@ -229,6 +247,9 @@ impl Settings {
         let fitting = (hardware.bar_size as u32 - PORTS_START) / PORT_SIZE;
         if hardware.sockets & !lowest(fitting.min(u32::BITS) as u8) != 0 {
             return Err(format!("a BAR of {} bytes holds only {fitting} ports", hardware.bar_size));
+        }
+        if hardware.ports() & hardware.pata != 0 {
+            return Err(format!("port {} is a PATA port", hardware.pata.trailing_zeros()));
         }
         if hardware.blank_pi && hardware.ports() != lowest(hardware.ports().count_ones() as u8) {
             return Err("with blank-pi the ports must run from 0 without a gap".to_owned());

@@ -79,6 +79,10 @@ pub static OPTIONS: &[Entry] = options! {
         |s, _| s.hardware.forgets_capabilities = true;
     Controller "intel-pcs", "ports stay dark until enabled in configuration word 92h",
         |s, _| s.hardware.intel_pcs = true;
+    Controller "stuck-link", "intel-pcs, and a link sticks at DET = 1 until its port is off for 1 s",
+        |s, _| (s.hardware.intel_pcs, s.hardware.stuck_link) = (true, true);
+    Controller "pata-port" = "N", "PI also lists this port, and touching it is a violation",
+        |s, value| s.hardware.pata = 1 << number(value, 0..=31u8)?;
     Controller "phantom-ports", "PI also lists ports that do not exist, up to port 31",
         |s, _| s.phantom_ports = true;
     Controller "blank-pi", "PI reads as zero, as on some controllers before AHCI 1.3",
@@ -99,6 +103,8 @@ pub static OPTIONS: &[Entry] = options! {
         |s, value| s.hardware.max_sectors = Some(number(value, 1..=65536)?);
     Controller "staggered", "a port is silent, and its drive at rest, until PxCMD.SUD is set",
         |s, _| s.hardware.staggered = true;
+    Controller "cold-presence", "a drive has no power until PxCMD.POD is set",
+        |s, _| s.hardware.cold_presence = true;
     Controller "link-power", "links doze when idle, with a PhyRdy change each time",
         |s, _| s.hardware.link_power = true;
     Controller "speed-limit" = "GEN", "firmware has limited the links to SATA generation 1, 2 or 3",
@@ -124,12 +130,14 @@ pub static OPTIONS: &[Entry] = options! {
 /// Real controllers, as the options that they amount to.
 const CHIPS: &[(&str, &str)] = &[
     ("ich8", "pci-id=8086:2821,bar-size=2048,intel-pcs,forgetful"),
+    ("avoton", "pci-id=8086:1f32,bar-size=2048,stuck-link"),
     ("sb600", "pci-id=1002:4380,bar-size=1024,false-serror,hba-max-sectors=255,lost-msi"),
     ("sb700", "pci-id=1002:4391,bar-size=1024,false-serror"),
+    ("jmb361", "pci-id=197b:2361,bar-size=8192,false-ifs,pata-port=1"),
     ("jmb363", "pci-id=197b:2363,bar-size=8192,false-ifs"),
     ("asm1061", "pci-id=1b21:0612,bar-size=512"),
     ("asm1166", "pci-id=1b21:1166,bar-size=8192,phantom-ports"),
-    ("marvell6145", "pci-id=11ab:6145,bar-size=1024,hba-broken-ncq,no-prdbc,lost-msi"),
+    ("marvell6145", "pci-id=11ab:6145,bar-size=1024,hba-broken-ncq,no-prdbc,lost-msi,pata-port=4"),
     ("sta2x11", "pci-id=104a:cc06,bar=0"),
     ("thunderx", "pci-id=177d:a01c,bar=0"),
     ("octeontx2", "pci-id=177d:a084,bar=4"),

@@ -93,7 +93,7 @@ noticed! {
         h.build(0, Ata { opcode: 0x24, count: 2, ..READ_DMA }, 1024);
         h.write(CI, 1)
     };
-    port_outside_pi: Host::cold("port-map=5") => "not in PI", |h| h.read(SSTS + 0x80);
+    port_outside_pi: Host::cold("port-map=5") => "no SATA port in PI", |h| h.read(SSTS + 0x80);
     no_handoff: Host::cold("handoff=1ms") => "firmware owns", |h| h.start();
     ae_not_read_back: Host::cold("ae-tries=3") => "GHC.AE", |h| {
         h.write(GHC, 1 << 31);

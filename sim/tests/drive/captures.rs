@@ -127,3 +127,19 @@ fn no_identify_data_causes_a_panic() {
     }
     assert!(played > 50);
 }
+
+#[test]
+fn a_folder_that_is_played_again_in_a_run_gets_another_serial() {
+    let folder = folder(&[]);
+    let (mut run, mut serials) = (Vec::new(), Vec::new());
+    for ports in [1, 1, 2] {
+        let spec: Spec = format!("sim:{},ports={ports}", folder.path().display()).parse().unwrap();
+        let sim = spec.build_beside(&run).unwrap();
+        let serial = |port| sim.with_drive(port, |drive| drive.serial().to_owned()).unwrap();
+        serials.extend((0..ports).map(serial));
+        run.push(sim);
+    }
+    let captured = &serials[0];
+    assert!(!captured.contains('-'), "{captured}");
+    assert_eq!(serials[1..], ["-1", "-2", "-1-1"].map(|suffix| format!("{captured}{suffix}")));
+}

@@ -98,7 +98,12 @@ impl Port {
         self.trigger_scheduled_faults();
         self.counters.commands += 1;
         self.counters.queued_commands += u64::from(as_queued);
-        if !self.link.is_up() || !self.board.bus_master.get() || self.swallow(slot, as_queued) {
+        if !self.link.is_up() || !self.board.bus_master.get() {
+            return Ok(());
+        }
+        if self.swallow(slot, as_queued) {
+            self.awaits_data =
+                !as_queued && header.has(Header::WRITE) && self.hung >= Some(Cure::Comreset);
             return Ok(());
         }
         self.note_link_activity();
@@ -151,6 +156,7 @@ impl Port {
             self.orphans == 0,
             "a command without a COMRESET, while the drive holds queued ones from before a stop",
         )?;
+        require(!self.awaits_data, "a command without a COMRESET, while the drive is in a write")?;
         require(as_queued || self.registers.sact == 0, "a non-queued command among queued ones")?;
         let ncq = self.board.can(cap::SNCQ) && self.board.hardware.ncq == Ncq::Works;
         require(!as_queued || ncq, "a queued command on a controller that cannot do NCQ")

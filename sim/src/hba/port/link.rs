@@ -21,6 +21,8 @@ const SIGNATURE_TIME: Duration = Duration::from_millis(5);
 const DOZE_TIME: Duration = Duration::from_millis(1);
 /// How long after dozing was forbidden one last PhyRdy change comes.
 const STRAY_CHANGE_TIME: Duration = Duration::from_secs(1);
+/// How long a port must be off in PCS to free a link that sticks.
+const UNSTICKING_TIME: Duration = Duration::from_secs(1);
 /// LBA 23:0 of a port multiplier's signature.
 const PORT_MULTIPLIER: u64 = 0x96_6901;
 
@@ -42,6 +44,9 @@ pub struct Link {
     enabled: bool,
     /// The signature waits for software to clear PxSERR.DIAG.X.
     signature_held: bool,
+    /// It gets no further than DET = 1, until the port has been turned off for a while.
+    sticks: bool,
+    disabled_at: Option<Timestamp>,
     spun_up: bool,
     /// The link has dozed since the last stray PhyRdy change.
     restless: bool,
@@ -53,7 +58,9 @@ impl Link {
             phy: Phy::Down,
             enabled: !hardware.intel_pcs,
             signature_held: false,
-            spun_up: !hardware.staggered,
+            sticks: hardware.stuck_link,
+            disabled_at: None,
+            spun_up: !hardware.staggered && !hardware.cold_presence,
             restless: false,
         }
     }
@@ -135,8 +142,14 @@ impl Port {
     }
 
     pub fn apply_pcs(&mut self, pcs: u16) {
-        self.link.enabled = u32::from(pcs) & 1 << self.socket.port != 0;
-        if self.link.enabled { self.seek_link() } else { self.drop_link() }
+        let (link, enabled) = (&mut self.link, u32::from(pcs) & 1 << self.socket.port != 0);
+        if link.enabled && !enabled {
+            link.disabled_at = Some(self.now);
+        } else if enabled && let Some(since) = link.disabled_at.take() {
+            link.sticks &= self.now < since + UNSTICKING_TIME;
+        }
+        link.enabled = enabled;
+        if enabled { self.seek_link() } else { self.drop_link() }
     }
 
     /// The port's part in a reset of the controller. Says whether its engine stopped.
@@ -162,6 +175,7 @@ impl Port {
         self.plugged
             && self.link.enabled
             && self.registers.has(cmd::SUD)
+            && self.registers.has(cmd::POD)
             && self.registers.sctl & sata::DET == 0
     }
 
@@ -183,7 +197,7 @@ impl Port {
         self.link.signature_held = false;
         self.registers.tfd = tfd::NO_DEVICE;
         self.forget_commands();
-        self.orphans = 0;
+        (self.orphans, self.awaits_data) = (0, false);
         for timer in [Timer::Link, Timer::Signature, Timer::Power] {
             self.cancel(timer);
         }
@@ -201,7 +215,7 @@ impl Port {
                 }
                 self.after(NEGOTIATION_TIME, Timer::Link);
             }
-            Phy::Negotiating => {
+            Phy::Negotiating if !self.link.sticks => {
                 self.link.phy = Phy::Active;
                 self.registers.serr |= serr::PHY_READY_CHANGE | serr::COMM_WAKE;
                 self.await_signature();

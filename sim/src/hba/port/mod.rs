@@ -121,6 +121,8 @@ pub struct Port {
     queued: u32,
     /// Those that it still holds from before the engine was stopped.
     orphans: u32,
+    /// The drive hangs in a write, and would take whatever data came next for that write's.
+    awaits_data: bool,
     retirement: Retirement,
     /// After a fatal error nothing moves until ST is cleared.
     halted: bool,
@@ -155,6 +157,7 @@ impl Port {
             active: None,
             queued: 0,
             orphans: 0,
+            awaits_data: false,
             retirement: Retirement::default(),
             halted: false,
             armed: Vec::new(),

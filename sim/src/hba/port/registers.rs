@@ -33,7 +33,7 @@ pub struct RegisterFile {
 impl RegisterFile {
     pub fn after_reset(hardware: &Hardware) -> Self {
         Self {
-            cmd: cmd::POD
+            cmd: if hardware.cold_presence { cmd::CPD } else { cmd::POD }
                 | when(!hardware.staggered, cmd::SUD)
                 | when(!hardware.forgets_capabilities, cmd::HPCP),
             tfd: tfd::NO_DEVICE,
@@ -177,6 +177,7 @@ impl Port {
         let writable = cmd::ST
             | cmd::FRE
             | when(hardware.staggered, cmd::SUD)
+            | when(hardware.cold_presence, cmd::POD)
             | when(hardware.link_power, cmd::ALPE | cmd::ASP)
             | when(hardware.forgets_capabilities, cmd::PROGRAMMED);
         let before = self.registers.cmd;
@@ -219,7 +220,7 @@ impl Port {
         if cleared & cmd::FRE != 0 && !self.registers.has(cmd::FR) {
             self.settle_receiver();
         }
-        if set & cmd::SUD != 0 {
+        if set & (cmd::SUD | cmd::POD) != 0 {
             self.spin_up();
         }
         if value & cmd::ICC == cmd::ICC_ACTIVE {
