@@ -51,7 +51,7 @@ pub enum Failure {
     /// The system asked for the controller back; close it.
     #[error("the system asked for the controller back")]
     RemovalRequested,
-    /// The controller's registers read as all ones.
+    /// The controller's registers read as all ones, or it did not come out of a reset.
     #[error("the controller no longer answers: it was removed or has failed")]
     ControllerGone,
 }

@@ -109,7 +109,7 @@ registers! { PortRegister:
     PxCmd @ 0x18 {
         pub start, set_start: 0;
         pub spin_up, set_spin_up: 1;
-        pub _, set_power_on: 2;
+        pub power_on, set_power_on: 2;
         pub command_list_override, set_command_list_override: 3;
         pub fis_receive, set_fis_receive: 4;
         pub fis_running, _: 14;
@@ -230,6 +230,7 @@ impl PxSctl {
     /// For `detection`.
     pub(crate) const RUN: u8 = 0;
     pub(crate) const COMRESET: u8 = 1;
+    pub(crate) const OFFLINE: u8 = 4;
     /// For `set_forbidden_power_states`: partial and slumber, then device sleep too.
     pub(crate) const NO_PARTIAL_OR_SLUMBER: u8 = 3;
     pub(crate) const NO_POWER_SAVING: u8 = 7;

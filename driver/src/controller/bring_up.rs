@@ -1,9 +1,9 @@
-//! Taking a controller over, and resetting it.
+//! Taking a controller over.
 //!
 //! Taking over does not reset: that would send COMRESET to every drive, and so end their
 //! background work and lose their sense data.
 
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::Duration;
 
 use uahci_hal::{ConfigOffset, Hal, Registers};
@@ -19,9 +19,8 @@ use crate::{Error, Failure, PortNumber, Result, step};
 
 const HANDOFF: Duration = Duration::from_millis(25);
 const HANDOFF_WHILE_BUSY: Duration = Duration::from_secs(2);
-const AHCI_MODE_TRIES: u32 = 5;
-const AHCI_MODE_RETRY: Duration = Duration::from_millis(10);
-const RESET: Duration = Duration::from_secs(1);
+pub(super) const AHCI_MODE_TRIES: u32 = 5;
+pub(super) const AHCI_MODE_RETRY: Duration = Duration::from_millis(10);
 
 /// Intel's port control and status word, with an enable bit for each port.
 const INTEL_PCS: ConfigOffset = ConfigOffset(0x92);
@@ -44,6 +43,7 @@ impl Hba {
             notes,
             open: AtomicU32::new(0),
             epoch: AtomicU32::new(0),
+            reset: None.into(),
             gone: false.into(),
             interrupts: false.into(),
             config: ().into(),
@@ -73,7 +73,9 @@ impl Hba {
                     && self.ports().all(|port| PortRegisters::new(self, port).is_stopped());
                 return match stopped {
                     true => Ok(vec![Note::ResetToStop]),
-                    false if self.is_gone() => Err(Error::Offline(Failure::ControllerGone)),
+                    false if self.read::<Ghc>().is_all_ones() => {
+                        Err(Error::Offline(Failure::ControllerGone))
+                    }
                     false => Err(Error::Controller("keeps running even after a reset; reboot")),
                 };
             }
@@ -87,46 +89,7 @@ impl Hba {
         Ok(notes)
     }
 
-    /// Resets the controller, which stops every engine and resets every link. If another port is
-    /// doing just that, waits for it instead.
-    pub(crate) async fn reset(&self) -> bool {
-        let hal = &*self.hal;
-        let Some(_resetting) = Resetting::begin(self) else {
-            return self.wait_for_reset_end().await;
-        };
-        let mut control = Ghc(0);
-        control.set_ahci_mode(true);
-        control.set_reset(true);
-        self.write(control);
-        let ended = || Some(self.read::<Ghc>()).filter(|ghc| !ghc.reset() || ghc.is_all_ones());
-        let ended = step::wait_for(hal, RESET, ended).await.is_some_and(|ghc| !ghc.is_all_ones());
-        if !ended || !enter_ahci_mode(hal, &self.registers).await {
-            return false;
-        }
-        self.restore_firmware_settings();
-        self.write_control();
-        self.note_links_woken();
-        self.enable_intel_ports().is_ok()
-    }
-
-    pub(crate) async fn wait_for_reset_end(&self) -> bool {
-        let ended = || (!self.epoch().is_resetting()).then_some(());
-        step::wait_for(&*self.hal, 10 * RESET, ended).await.is_some()
-    }
-
-    fn restore_firmware_settings(&self) {
-        self.write(self.firmware.cap);
-        if self.firmware.cap2.0 != 0 {
-            self.write(self.firmware.cap2);
-        }
-        self.write(self.firmware.implemented);
-        for port in self.ports() {
-            let socket = self.firmware.sockets[usize::from(port.get())];
-            PortRegisters::new(self, port).update(|command: &mut PxCmd| command.set_socket(socket));
-        }
-    }
-
-    fn enable_intel_ports(&self) -> Result<()> {
+    pub(super) fn enable_intel_ports(&self) -> Result<()> {
         if !self.has(ControllerQuirk::IntelPcs) {
             return Ok(());
         }
@@ -139,22 +102,6 @@ impl Hba {
         let _ = self.set_config_bits(INTEL_PCS, port.bit() as u16, false);
         step::pause(&*self.hal, AVOTON_PORT_OFF).await;
         let _ = self.set_config_bits(INTEL_PCS, port.bit() as u16, true);
-    }
-}
-
-/// Keeps the epoch odd for as long as a reset lasts.
-struct Resetting<'a>(&'a Hba);
-
-impl<'a> Resetting<'a> {
-    fn begin(hba: &'a Hba) -> Option<Self> {
-        let was_resetting = hba.epoch.fetch_or(1, Ordering::SeqCst) & 1 != 0;
-        (!was_resetting).then(|| Self(hba))
-    }
-}
-
-impl Drop for Resetting<'_> {
-    fn drop(&mut self) {
-        self.0.epoch.fetch_add(1, Ordering::SeqCst);
     }
 }
 
@@ -194,18 +141,23 @@ async fn request_handoff(hal: &dyn Hal, registers: &Registers) -> bool {
             && step::wait_for(hal, HANDOFF_WHILE_BUSY, released).await.is_some()
 }
 
-/// Sets GHC.AE, which some chips take only after a few tries, and turns interrupts off.
+/// Some chips take GHC.AE only after a few tries.
 async fn enter_ahci_mode(hal: &dyn Hal, registers: &Registers) -> bool {
-    let mut control = Ghc(0);
-    control.set_ahci_mode(true);
     for _ in 0..AHCI_MODE_TRIES {
-        write(registers, control);
-        if read::<Ghc>(registers).ahci_mode() {
+        if try_ahci_mode(registers) {
             return true;
         }
         step::pause(hal, AHCI_MODE_RETRY).await;
     }
     false
+}
+
+/// Sets GHC.AE, and turns interrupts off.
+pub(super) fn try_ahci_mode(registers: &Registers) -> bool {
+    let mut control = Ghc(0);
+    control.set_ahci_mode(true);
+    write(registers, control);
+    read::<Ghc>(registers).ahci_mode()
 }
 
 /// PI decides, not CAP.NP: it can be sparse and reach past that count.

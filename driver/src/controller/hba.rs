@@ -7,6 +7,7 @@ use std::time::Duration;
 use uahci_hal::{ConfigOffset, Hal, InterruptListener, Offset, Registers, Timestamp};
 
 use super::Note;
+use super::reset::Reset;
 use crate::quirks::ControllerQuirk;
 use crate::regs::{Cap, Cap2, Ghc, HbaRegister, Pi, Vs};
 use crate::{Error, PortNumber, Result, Wait};
@@ -25,6 +26,7 @@ pub(crate) struct Hba {
     pub(super) notes: Vec<Note>,
     pub(super) open: AtomicU32,
     pub(super) epoch: AtomicU32,
+    pub(super) reset: Mutex<Option<Reset>>,
     pub(super) gone: AtomicBool,
     pub(super) interrupts: AtomicBool,
     /// When links last had reason to come up, in nanoseconds.
@@ -53,6 +55,11 @@ pub(crate) struct Epoch(pub(super) u32);
 impl Epoch {
     pub(crate) fn is_resetting(self) -> bool {
         self.0 % 2 == 1
+    }
+
+    /// What it will be once any reset under way has ended.
+    pub(crate) fn settled(self) -> Self {
+        Self(self.0.wrapping_add(self.0 % 2))
     }
 }
 
@@ -110,7 +117,7 @@ impl Hba {
         self.gone.load(Ordering::SeqCst)
     }
 
-    /// Gives up on a controller whose registers read as all ones.
+    /// Gives up on a controller whose registers read as all ones, or that a reset has killed.
     pub(crate) fn abandon(&self) {
         // Should it be alive after all, this keeps it off the buffers that are now handed back.
         // If it is not, the write fails and there is nothing to keep off.

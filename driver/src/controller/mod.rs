@@ -2,6 +2,7 @@
 
 mod bring_up;
 mod hba;
+mod reset;
 
 use std::fmt;
 use std::sync::Arc;

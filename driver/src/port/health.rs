@@ -89,9 +89,11 @@ impl Port {
     }
 
     /// Whether a port that went offline for this reason deserves another try.
-    pub(crate) fn has_new_drive(&self, offline: Failure) -> bool {
+    pub(crate) fn has_new_drive(&self, offline: Failure, epoch: Epoch) -> bool {
         match offline {
             Failure::ControllerGone => false,
+            // A reset can leave the port silenced, and it would never see a drive again.
+            _ if self.hba.epoch() != epoch => true,
             Failure::LinkLost => self.has_link(),
             _ => self.registers().read::<PxIs>().any(PxIs::CONNECT_CHANGE),
         }

@@ -8,6 +8,7 @@ mod registers;
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 pub(crate) use health::Fault;
@@ -112,6 +113,9 @@ pub(crate) struct Port {
     pub(crate) hba: Arc<Hba>,
     pub(crate) number: PortNumber,
     pub(crate) options: Options,
+    /// Whether the drive may still hold commands that the controller has dropped. It would take
+    /// the next ones' data for theirs, so it is sent nothing until its link has been reset.
+    unsettled: AtomicBool,
 }
 
 impl Port {
@@ -129,7 +133,8 @@ impl Port {
         if !hba.claim(number) {
             return Err(Error::PortInUse(number));
         }
-        let port = Arc::new(Self { memory, hba: hba.clone(), number, options: options.clone() });
+        let (options, unsettled) = (options.clone(), false.into());
+        let port = Arc::new(Self { memory, hba: hba.clone(), number, options, unsettled });
         let known = Known { epoch: hba.epoch(), identity: None, fetch_sense: false };
         let opening = recover(port.clone(), Case::Open { presence }, known);
         let outcome = step::finish(&*hba.hal, opening);
@@ -137,7 +142,7 @@ impl Port {
             (Err(Failure::LinkLost), _) => Err(Error::EmptyPort(number)),
             (Err(failure), _) => Err(Error::Offline(failure)),
             (Ok(()), DeviceKind::Ata) => Ok((port, outcome.epoch)),
-            (Ok(()), DeviceKind::Atapi) if options.allow_atapi => Ok((port, outcome.epoch)),
+            (Ok(()), DeviceKind::Atapi) if port.options.allow_atapi => Ok((port, outcome.epoch)),
             (Ok(()), kind) => Err(Error::UnsupportedDevice { port: number, kind }),
         }
     }
@@ -191,12 +196,24 @@ impl Port {
         });
     }
 
+    fn is_unsettled(&self) -> bool {
+        self.unsettled.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn set_unsettled(&self, unsettled: bool) {
+        self.unsettled.store(unsettled, Ordering::Relaxed);
+    }
+
     /// Stops the port for good, and says whether the controller has let go of all memory.
     pub(crate) fn halt(&self) -> bool {
-        let port = self.registers();
-        self.hba.is_gone() || {
+        let (hal, port) = (&*self.hba.hal, self.registers());
+        !step::finish(hal, self.hba.wait_for_reset_end()) || {
             port.write(PxIe(0));
-            step::finish(&*self.hba.hal, port.stop_all()) || port.is_gone()
+            let stopped = step::finish(hal, port.stop_all());
+            if self.is_unsettled() {
+                port.take_link_down();
+            }
+            stopped || port.is_gone()
         }
     }
 }

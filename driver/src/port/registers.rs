@@ -148,6 +148,11 @@ impl<'a> PortRegisters<'a> {
         self.hba.note_links_woken();
     }
 
+    /// Turns the PHY off, so that whoever wants the link next has to begin with a COMRESET.
+    pub(super) fn take_link_down(self) {
+        self.update(|control: &mut PxSctl| control.set_detection(PxSctl::OFFLINE));
+    }
+
     fn release_phy(self) {
         self.update(|control: &mut PxSctl| {
             control.set_detection(PxSctl::RUN);
@@ -157,7 +162,9 @@ impl<'a> PortRegisters<'a> {
 
     /// Whether the port would show no drive even if it had one.
     pub(crate) fn is_silenced(self) -> bool {
-        self.hba.firmware.cap.staggered_spin_up() && !self.read::<PxCmd>().spin_up()
+        let command: PxCmd = self.read();
+        self.hba.firmware.cap.staggered_spin_up() && !command.spin_up()
+            || command.cold_presence() && !command.power_on()
             || self.read::<PxSctl>().detection() != PxSctl::RUN
     }
 

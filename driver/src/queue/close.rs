@@ -81,6 +81,9 @@ impl Drop for Queue {
         impl Drop for Halt<'_> {
             fn drop(&mut self) {
                 let Self(queue) = self;
+                if !queue.flight.tags.is_empty() {
+                    queue.port.set_unsettled(true);
+                }
                 if !queue.ledger.taken().is_empty() && !queue.port.halt() {
                     queue.ledger.withhold(queue.ledger.taken());
                 }

@@ -68,7 +68,12 @@ impl Queue {
         };
         let case = match (failure, aftermath) {
             (Failure::Device, _) => device_error,
-            (Failure::TimedOut, Aftermath::Single(..)) => Case::Hung,
+            // A drive that hangs in a write would take the next command's memory for its data.
+            (Failure::TimedOut, Aftermath::Single(tag, _))
+                if !self.ledger[tag].command().protocol().is_out() =>
+            {
+                Case::Hung
+            }
             (Failure::LinkLost | Failure::ControllerReset, _) => Case::Disconnected,
             _ => Case::Confused,
         };
@@ -95,7 +100,16 @@ impl Queue {
 
     /// Takes recovery as far as it goes without waiting.
     pub(super) fn resume(&mut self, now: Timestamp) {
-        let Some(mut incident) = self.incident.take() else { return };
+        if let Some(incident) = self.incident.take() {
+            self.pursue(incident, now);
+        }
+        // No held command may go to a port that another's reset has stopped.
+        if self.port.hba.epoch() != self.epoch {
+            self.watch(now);
+        }
+    }
+
+    fn pursue(&mut self, mut incident: Box<Incident>, now: Timestamp) {
         // Should an observer panic, the queue is dropped as one that is offline.
         let offline = self.down.replace(Failure::Unrecovered);
         let progress = step::advance(incident.sequence.as_mut());
@@ -114,12 +128,13 @@ impl Queue {
         let was_away = was_offline.is_some()
             || outcome.link_lost
             || matches!(incident.case, Case::Disconnected);
-        if outcome.link_lost {
-            self.doubt_writes();
-        }
         let changed = outcome.health.is_ok() && self.may_have_changed(&outcome, was_away);
         let may_reissue = outcome.health.is_ok() && !changed && self.closing.is_none();
         let reissued = self.settle_commands(incident, &outcome, may_reissue);
+        // Only now, so that writes which are to be sent again still count as unflushed.
+        if outcome.link_lost {
+            self.doubt_writes();
+        }
 
         outcome.records.iter().for_each(|record| self.port.options.on_command.tell(record));
         reissued.into_iter().for_each(|event| self.emit(event));

@@ -77,7 +77,7 @@ impl Queue {
     fn rearm(&mut self) {
         let Some(listener) = &self.listener else { return };
         listener.wait(Duration::ZERO);
-        if self.incident.is_some() || self.down.is_some() {
+        if self.incident.is_some() || self.down.is_some() || self.port.hba.epoch() != self.epoch {
             return;
         }
         let port = self.port.registers();

@@ -25,7 +25,7 @@ impl Queue {
             return;
         }
         if let Some(failure) = self.down {
-            if self.closing.is_none() && self.port.has_new_drive(failure) {
+            if self.closing.is_none() && self.port.has_new_drive(failure, self.epoch) {
                 self.begin(Case::Disconnected, Aftermath::Nothing, now);
             }
             return;

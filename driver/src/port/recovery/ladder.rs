@@ -55,6 +55,8 @@ impl Medic {
     async fn reset_link(&mut self) -> Result<bool, Failure> {
         let spin_up = self.port.options.timeouts.spin_up;
         let early = spin_up.min(EARLY_PATIENCE);
+        // The last chance to see that the drive has been away, and perhaps without power.
+        self.outcome.link_lost |= self.was_exchanged() || !self.port.has_link();
         for patience in [early, early, spin_up] {
             self.port.tell(Event::Step(Recovery::LinkReset));
             // An engine that will not stop may do so once the link is reset.
@@ -72,7 +74,7 @@ impl Medic {
             true => Recovery::ControllerReset,
             false => Recovery::SharedControllerReset,
         };
-        if step > allowed {
+        if step > allowed || self.after_reset {
             return Ok(false);
         }
         self.port.tell(Event::Step(step));
@@ -81,6 +83,7 @@ impl Medic {
 
     /// Brings up a link that has been reset, and finds out which drive is on it.
     pub(super) async fn connect(&mut self, patience: Duration) -> Result<bool, Failure> {
+        self.port.set_unsettled(false);
         if self.port.hba.epoch() != self.outcome.epoch && !self.attach().await {
             return Ok(false);
         }
@@ -153,9 +156,13 @@ impl Medic {
     /// Starts the engine on a link that we have not reset. Starting wipes the sign of a drive's
     /// having left or come, so that is looked for first.
     fn start_again(&mut self) -> bool {
-        let exchanged = self.port.registers().read::<PxIs>().any(PxIs::CONNECT_CHANGE);
+        let exchanged = self.was_exchanged();
         self.outcome.link_lost |= exchanged;
         !exchanged && self.start()
+    }
+
+    fn was_exchanged(&self) -> bool {
+        self.port.registers().read::<PxIs>().any(PxIs::CONNECT_CHANGE)
     }
 
     pub(super) fn start(&self) -> bool {

@@ -6,18 +6,23 @@
 mod commands;
 mod ladder;
 
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
+use std::task::{Poll, ready};
 use std::time::Duration;
 
 use uahci_ata::{Identify, Output, Sense, SenseSupport, Status};
 
 use super::Port;
-use crate::controller::Epoch;
+use crate::controller::{Epoch, Hba};
 use crate::regs::{PxSact, PxSsts};
 use crate::{Failure, Record, Recovery};
 
 /// How long a link that went down has to come back before its commands are given up.
 const LINK_RETURN: Duration = Duration::from_secs(1);
+/// How often recovery begins when other ports keep resetting the controller under it.
+const FRESH_STARTS: usize = 4;
 
 /// Why the driver takes the port over.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +37,7 @@ pub(crate) enum Case {
     Rejected(Status),
     /// The drive failed one of these queued commands.
     QueueRejected(PxSact, Status),
-    /// A command that was not queued timed out.
+    /// A command timed out that was not queued, and had no data for the drive.
     Hung,
     /// The drive may be anywhere in a transfer, or still hold queued commands.
     Confused,
@@ -95,9 +100,12 @@ struct Medic {
     port: Arc<Port>,
     known: Known,
     outcome: Outcome,
+    /// Whether this follows a controller reset. Another would do no better, and two bad ports
+    /// would keep resetting the controller under each other.
+    after_reset: bool,
 }
 
-pub(crate) async fn recover(port: Arc<Port>, case: Case, known: Known) -> Outcome {
+pub(crate) async fn recover(port: Arc<Port>, mut case: Case, known: Known) -> Outcome {
     let outcome = Outcome {
         health: Ok(()),
         epoch: known.epoch,
@@ -108,24 +116,56 @@ pub(crate) async fn recover(port: Arc<Port>, case: Case, known: Known) -> Outcom
         recognition: Recognition::NotNeeded,
         records: Vec::new(),
     };
-    let mut medic = Medic { port, known, outcome };
-    if let Err(failure) = medic.treat(case).await {
-        medic.stop().await;
-        let gone = medic.port.registers().is_gone();
-        if !gone {
-            medic.port.registers().clear_errors();
+    let hba = port.hba.clone();
+    let mut since = if matches!(case, Case::Asked { .. }) { hba.epoch() } else { known.epoch };
+    let mut medic = Medic { port, known, outcome, after_reset: false };
+    let mut health = Err(Failure::Unrecovered);
+    for _ in 0..FRESH_STARTS {
+        if let Some(ended) = until_reset(&hba, since, medic.attend(case)).await {
+            health = ended;
+            break;
         }
-        medic.outcome.released |= gone;
-        medic.outcome.health = Err(if gone { Failure::ControllerGone } else { failure });
+        (since, medic.outcome.released) = (hba.epoch(), true);
+        if !matches!(case, Case::Open { .. }) {
+            case = Case::Disconnected;
+        }
     }
+    medic.outcome.released |= hba.is_gone();
+    medic.outcome.health = if hba.is_gone() { Err(Failure::ControllerGone) } else { health };
     medic.port.memory.forget_answers();
     medic.outcome
 }
 
+/// Runs `treatment`, but not while the controller is being reset. Gives `None` if it is cut short
+/// because the controller is gone, or because another port has reset it `since`.
+async fn until_reset<T>(hba: &Hba, since: Epoch, treatment: impl Future<Output = T>) -> Option<T> {
+    let (mut treatment, mut expected) = (pin!(treatment), since.settled());
+    poll_fn(|context| {
+        ready!(hba.tend_reset());
+        if hba.is_gone() || hba.epoch() != expected {
+            return Poll::Ready(None);
+        }
+        let progress = treatment.as_mut().poll(context);
+        expected = hba.epoch().settled();
+        progress.map(Some)
+    })
+    .await
+}
+
 impl Medic {
+    /// Leaves the port running, or else stopped with no error pending.
+    async fn attend(&mut self, case: Case) -> Health {
+        let health = self.treat(case).await;
+        if health.is_err() && !self.port.registers().is_gone() {
+            self.stop().await;
+            self.port.registers().clear_errors();
+        }
+        health
+    }
+
     async fn treat(&mut self, case: Case) -> Health {
-        if self.port.hba.is_gone() {
-            return Err(Failure::ControllerGone);
+        if matches!(case, Case::QueueRejected(..) | Case::Confused) {
+            self.port.set_unsettled(true);
         }
         match case {
             Case::Open { presence } => self.open(presence).await,
@@ -142,6 +182,9 @@ impl Medic {
             Case::Hung => self.climb(Recovery::Restart).await,
             Case::Confused => self.climb(Recovery::LinkReset).await,
             Case::Disconnected => self.reconnect().await,
+            Case::Asked { step, .. } if step < Recovery::LinkReset && self.port.is_unsettled() => {
+                Err(Failure::Unrecovered)
+            }
             Case::Asked { step, offline } => match self.take(step, offline).await? {
                 true => Ok(()),
                 false => Err(Failure::Unrecovered),
@@ -166,6 +209,9 @@ impl Medic {
     async fn reconnect(&mut self) -> Health {
         let reset =
             self.port.hba.epoch() != self.outcome.epoch || !self.port.registers().is_receiving();
+        self.after_reset |= reset;
+        // Whatever took the link down has made the drive forget.
+        self.port.set_unsettled(false);
         let stopped = if reset { self.attach().await } else { self.stop().await };
         if stopped {
             self.await_presence(LINK_RETURN).await?;
@@ -193,6 +239,7 @@ impl Medic {
             && let Some(tag) =
                 log.tag().filter(|&tag| !log.is_empty() && suspects.0 >> tag & 1 != 0)
         {
+            self.port.set_unsettled(false);
             self.outcome.culprit = Some(Culprit { tag, output: log.output() });
             let autosense = self.known.identity.as_ref().is_some_and(Identify::ncq_autosense);
             self.outcome.sense = log.sense().filter(|_| autosense);
