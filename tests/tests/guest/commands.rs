@@ -87,12 +87,14 @@ fn a_write_reaches_the_image_and_the_kernel_reads_it_after_unbind() {
 fn each_command_says_plainly_what_qemus_disk_does_not_support() {
     for (step, feature) in [
         ("sct-status", "SCT"),
+        ("sct-status-gpl", "SCT"),
         ("sct-history", "the SCT temperature history"),
         ("sct-erc", "SCT Error Recovery Control"),
         ("sct-feature", "SCT Feature Control"),
         ("sct-write-same", "SCT Write Same"),
         ("log-list", "a log directory"),
         ("log-read", "log 04h"),
+        ("status", "the current internal status log"),
         ("status-saved", "the saved internal status log"),
         ("status-current", "the current internal status log"),
         ("sense", "sense data reporting"),
@@ -101,6 +103,13 @@ fn each_command_says_plainly_what_qemus_disk_does_not_support() {
     ] {
         RUN.boot.step(step, 1).complains(&format!("the drive does not support {feature}"));
     }
+}
+
+#[test]
+fn a_self_test_works_and_is_found_in_log_06h() {
+    let json = RUN.boot.step("short-test", 0).json();
+    assert_eq!(json["ata_smart_data"]["self_test"]["status"]["passed"], true);
+    assert_eq!(json["ata_smart_self_test_log"]["standard"]["table"][0]["type"]["value"], 1);
 }
 
 #[test]

@@ -22,17 +22,20 @@ step write uahci raw $drive --command 0x35 --lba 1000 --count 64 --write data --
 step write-unnamed uahci raw $drive --command 0x35 --lba 2000 --count 64 --write data
 
 step sct-status uahci sct status $drive
+step sct-status-gpl uahci sct status $drive --route gpl
 step sct-history uahci sct history $drive
 step sct-erc uahci sct erc $drive --set 70,70
 step sct-feature uahci sct feature $drive
 step sct-write-same uahci sct write-same $drive --all --destroy all
 step log-list uahci log list $drive
 step log-read uahci log read $drive 4
+step status uahci internal-status $drive
 step status-saved uahci internal-status $drive --saved --out /tmp/saved
 step status-current uahci internal-status $drive --current --out /tmp/current
 step sense uahci sense $drive
 step sense-enable uahci sense $drive --enable
 step self-test uahci self-test $drive --start conveyance
+step short-test uahci self-test $HBA1 --start short --json
 
 step empty-port uahci report $HBA0/1
 step atapi uahci sct status $HBA0/2

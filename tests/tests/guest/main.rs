@@ -6,7 +6,6 @@ mod binding;
 mod commands;
 mod driver;
 mod exec;
-mod lacking;
 mod qualify;
 
 use std::fs::File;
