@@ -18,6 +18,7 @@ pub struct Limits {
     sector_size: u32,
     depth: u8,
     multi_block_pio: bool,
+    auxiliary: bool,
     quirks: DriveQuirks,
 }
 
@@ -41,6 +42,7 @@ impl Limits {
             sector_size,
             depth: depth.min(hba.slots()),
             multi_block_pio: hba.has_multi_block_pio(),
+            auxiliary: !hba.has(ControllerQuirk::NoAuxiliary),
             quirks,
         }
     }
@@ -73,7 +75,9 @@ impl Limits {
 
     /// False if queued TRIM is known to be unsafe.
     pub fn queued_trim(&self) -> bool {
-        !self.quirks.has(DriveQuirk::NoQueuedTrim) && !self.quirks.has(DriveQuirk::NoTrim)
+        self.auxiliary
+            && !self.quirks.has(DriveQuirk::NoQueuedTrim)
+            && !self.quirks.has(DriveQuirk::NoTrim)
     }
 
     /// False if READ LOG DMA EXT is known to be broken.

@@ -18,6 +18,7 @@ pub(crate) enum ControllerQuirk {
     NoNcq,
     NoMsi,
     NoByteCount,
+    NoAuxiliary,
     Max255Sectors,
     FalseInterfaceError,
     FalseInternalError,
@@ -37,6 +38,7 @@ impl fmt::Display for ControllerQuirk {
             NoNcq => "NCQ does not work",
             NoMsi => "MSI does not work",
             NoByteCount => "PRDBC is unreliable, so short transfers go unnoticed",
+            NoAuxiliary => "a command's AUXILIARY field, which queued TRIM needs, does not work",
             Max255Sectors => "a command may move 255 sectors at most",
             FalseInterfaceError => "a drive's error also raises PxIS.IFS",
             FalseInternalError => "a drive's error also sets SError bit 11",
@@ -90,9 +92,12 @@ static TABLE: &[Row] = table! {
     0x197b: 0x2361 => FalseInterfaceError, RealPorts(0b1);
     0x197b: 0x0000-0xffff => FalseInterfaceError;
     0x10b9: 0x5288 => FalseInterfaceError;
-    // Marvell 6121 and 6145, whose last port is PATA.
+    // ASMedia 106x.
+    0x1b21: 0x0601-0x0602, 0x0611-0x0612, 0x0620-0x0622, 0x0624-0x0625 => NoAuxiliary;
+    // Marvell 61xx, whose last port is PATA.
+    0x11ab: 0x6111 => RealPorts(0b1);
     0x11ab: 0x6121 => NoNcq, NoMsi, NoByteCount, RealPorts(0b11);
-    0x11ab: 0x6145 => NoNcq, NoMsi, NoByteCount, RealPorts(0b1111);
+    0x11ab: 0x6141, 0x6145 => NoNcq, NoMsi, NoByteCount, RealPorts(0b1111);
     // VIA VT8251.
     0x1106: 0x3349, 0x6287 => NoNcq;
     // Samsung's PCIe SSDs.
