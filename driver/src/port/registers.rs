@@ -172,6 +172,7 @@ impl<'a> PortRegisters<'a> {
     /// latency, breaks some drives, and makes PHY changes routine. The engine must be stopped.
     pub(super) async fn wake(self) {
         let (silenced, asleep) = (self.is_silenced(), self.read::<PxSsts>().is_asleep());
+        let offline = self.read::<PxSctl>().detection() == PxSctl::OFFLINE;
         if self.hba.firmware.cap2.device_sleep() && self.read::<PxDevslp>().aggressive() {
             self.update(|sleep: &mut PxDevslp| sleep.set_aggressive(false));
         }
@@ -185,7 +186,10 @@ impl<'a> PortRegisters<'a> {
             command.set_aggressive_slumber(false);
             command.set_link_request(PxCmd::LINK_ACTIVE);
         });
-        if silenced {
+        if offline {
+            // AHCI starts a link when DET becomes 1 or SUD is set, and not when DET leaves 4.
+            self.comreset().await;
+        } else if silenced {
             self.hba.note_links_woken();
         }
         if asleep {
@@ -207,9 +211,11 @@ impl<'a> PortRegisters<'a> {
     /// Waits for the drive's signature, which a disk sends only once it has spun up.
     pub(super) async fn wait_for_drive(self, timeout: Duration) -> bool {
         let probe = || {
-            // While PxSERR shows an exchange, the controller takes no FIS from the drive.
-            if self.read::<PxSerr>().0 & PxSerr::EXCHANGED != 0 {
-                self.write(PxSerr(PxSerr::EXCHANGED));
+            // While PxSERR shows an exchange, the controller takes no FIS from the drive. The
+            // errors of the link's coming up can lock a port too.
+            let errors: PxSerr = self.read();
+            if errors.0 != 0 {
+                self.write(errors);
             }
             if self.read::<PxTfd>().is_idle() {
                 return Some(true);

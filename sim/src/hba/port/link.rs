@@ -126,7 +126,10 @@ impl Port {
             return Ok(());
         }
         self.link.phy = Phy::Down;
-        self.seek_link();
+        // Leaving offline mode sends the drive nothing, so nothing answers.
+        if before != sata::DET_OFFLINE {
+            self.seek_link();
+        }
         let hasty = matches!(phy, Phy::Resetting(since) if self.now < since + SHORTEST_COMRESET);
         require(!hasty, "COMRESET held for less than 1 ms")
     }
