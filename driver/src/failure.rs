@@ -40,7 +40,7 @@ pub enum Failure {
     /// The drive dropped the command when another failed, and it was not sent again.
     #[error("the drive discarded the command when another one failed")]
     Discarded,
-    /// The controller was reset, and not for this port.
+    /// The controller was reset for another port, or by the system.
     #[error("the controller was reset")]
     ControllerReset,
     /// No step of recovery that the policy allows brought the port back.

@@ -56,6 +56,14 @@ impl Hba {
         Poll::Ready(())
     }
 
+    /// Undoes a reset by the system, such as a suspend or the recovery from a PCIe error. Each
+    /// port finds that out for itself, so this touches none of them.
+    pub(crate) fn enable_again(&self) {
+        self.write_control();
+        // A failure shows as the link that stays down.
+        let _ = self.enable_intel_ports();
+    }
+
     fn lock_reset(&self) -> MutexGuard<'_, Option<Reset>> {
         self.reset.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -4,7 +4,7 @@ use std::pin::Pin;
 use std::task::Poll;
 use std::{fmt, mem};
 
-use uahci_ata::SenseSupport;
+use uahci_ata::{Opcode, SenseSupport};
 use uahci_hal::Timestamp;
 
 use super::Queue;
@@ -68,10 +68,7 @@ impl Queue {
         };
         let case = match (failure, aftermath) {
             (Failure::Device, _) => device_error,
-            // A drive that hangs in a write would take the next command's memory for its data.
-            (Failure::TimedOut, Aftermath::Single(tag, _))
-                if !self.ledger[tag].command().protocol().is_out() =>
-            {
+            (Failure::TimedOut, Aftermath::Single(tag, _)) if self.can_probe_after(tag) => {
                 Case::Hung
             }
             (Failure::LinkLost | Failure::ControllerReset, _) => Case::Disconnected,
@@ -79,10 +76,21 @@ impl Queue {
         };
         self.flight = Flight::new(now);
         self.emit(fault.event());
-        if failure == Failure::LinkLost {
+        // A reset that is not ours may be a suspend, which takes the drive's power.
+        let by_system = failure == Failure::ControllerReset && self.port.hba.epoch() == self.epoch;
+        if failure == Failure::LinkLost || by_system {
             self.doubt_writes();
         }
         self.begin(case, aftermath, now);
+    }
+
+    /// Whether an IDENTIFY can show, with no reset, that the drive is past this hung command. A
+    /// drive in a write would take IDENTIFY's memory for its data. The late data of a read is told
+    /// from the answer only by the drive's name, and if it passed, the answer would go to the next.
+    fn can_probe_after(&self, tag: Tag) -> bool {
+        let command = self.ledger[tag].command();
+        let distinct = self.identity().is_some() && command.opcode() != Opcode::IDENTIFY_DEVICE;
+        !command.protocol().is_out() && (distinct || !command.protocol().is_in())
     }
 
     #[cold]

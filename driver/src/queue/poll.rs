@@ -124,7 +124,9 @@ impl Queue {
         // Taken after the read, so that no FIS is left behind about a tag that is used again.
         let fis = self.port.memory.take_set_device_bits();
         let now = self.now();
-        if self.port.hba.epoch() != self.epoch {
+        // A reset clears PxSACT too. One by the system moves no epoch, but outlasts a watch period.
+        let unwatched = now >= self.next_watch;
+        if self.port.hba.epoch() != self.epoch || unwatched && !self.port.registers().is_running() {
             self.flight.alarm = true;
             return now;
         }

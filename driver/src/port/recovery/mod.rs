@@ -37,7 +37,7 @@ pub(crate) enum Case {
     Rejected(Status),
     /// The drive failed one of these queued commands.
     QueueRejected(PxSact, Status),
-    /// A command timed out that was not queued, and had no data for the drive.
+    /// A command timed out that was not queued, and cannot be mixed up with an IDENTIFY.
     Hung,
     /// The drive may be anywhere in a transfer, or still hold queued commands.
     Confused,
@@ -207,8 +207,11 @@ impl Medic {
     }
 
     async fn reconnect(&mut self) -> Health {
-        let reset =
-            self.port.hba.epoch() != self.outcome.epoch || !self.port.registers().is_receiving();
+        let by_us = self.port.hba.epoch() != self.outcome.epoch;
+        let reset = by_us || !self.port.registers().is_receiving();
+        if reset && !by_us {
+            self.port.hba.enable_again();
+        }
         self.after_reset |= reset;
         // Whatever took the link down has made the drive forget.
         self.port.set_unsettled(false);
