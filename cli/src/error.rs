@@ -86,6 +86,14 @@ impl Error {
         Self { hint: Some(hint.to_string()), ..self }
     }
 
+    /// Adds what to do after what the error already advises.
+    pub fn further_hint(mut self, hint: impl Display) -> Self {
+        match self.hint.take() {
+            Some(first) => self.hint(format_args!("{first}; {hint}")),
+            None => self.hint(hint),
+        }
+    }
+
     /// Puts a drive, a file or an activity in front of the message.
     pub fn about(self, subject: impl Display) -> Self {
         // VFIO's messages begin with the controller's address already.

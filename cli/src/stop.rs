@@ -1,9 +1,11 @@
-//! Ctrl-C and SIGTERM as a request, so that drives are drained, flushed and closed in order.
+//! Ctrl-C, SIGTERM and SIGHUP as a request, so that drives are drained, flushed and closed in order.
 
+use std::ffi::c_int;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Once};
+use std::{fs, io};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::flag;
 
 use crate::error::{Error, Result};
@@ -16,16 +18,32 @@ static SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(|| Arc::new((SIGINT as
 pub fn catch_signals() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        for signal in [SIGINT, SIGTERM] {
-            // Handlers run in this order, so the first one sees the flag of an earlier signal.
-            let caught = flag::register_conditional_default(signal, REQUESTED.clone())
-                .and_then(|_| flag::register_usize(signal, SIGNAL.clone(), signal as usize))
-                .and_then(|_| flag::register(signal, REQUESTED.clone()));
-            if let Err(error) = caught {
+        // Under `nohup` the work is to go on.
+        let hang_up = Some(SIGHUP).filter(|&signal| !is_ignored(signal));
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up) {
+            if let Err(error) = catch(signal) {
                 output::warn(format_args!("cannot catch signal {signal}: {error}"));
             }
         }
     });
+}
+
+fn catch(signal: c_int) -> io::Result<()> {
+    // One hang-up often comes twice, from the shell and from the kernel: that is not impatience.
+    if signal != SIGHUP {
+        // Handlers run in this order, so this one sees the flag of an earlier signal.
+        flag::register_conditional_default(signal, REQUESTED.clone())?;
+    }
+    flag::register_usize(signal, SIGNAL.clone(), signal as usize)?;
+    flag::register(signal, REQUESTED.clone()).map(drop)
+}
+
+/// Whether this process was told to ignore the signal, as `nohup` does.
+pub fn is_ignored(signal: c_int) -> bool {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    mask.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok())
+        .is_some_and(|mask| mask >> (signal - 1) & 1 != 0)
 }
 
 /// Whether the user has asked to stop. Every long loop looks at this.

@@ -146,7 +146,7 @@ async fn follow(disk: &mut Disk, time: Option<String>) -> Result<SelfTestStatus>
     };
     for _ in 0..FAILED_READS_BORNE {
         match disk.drive.wait_for_self_test(&mut watch).await {
-            Err(uahci::Error::Command(error)) => {
+            Err(uahci::Error::Command(error)) if !error.is_device_fault() => {
                 disk.label
                     .warn(format_args!("cannot read the status, and will try again: {error}"));
             }

@@ -13,6 +13,7 @@ use signal_hook::iterator::backend::SignalDelivery;
 use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 
 use super::sys;
+use crate::stop;
 
 /// The signals that ask for an end.
 const STOPS: [c_int; 4] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM];
@@ -34,7 +35,7 @@ impl Family {
         // Orphans stay our descendants: they can be waited for, and Yama lets us read their memory.
         process::set_child_subreaper(Some(process::getpid()))?;
         // A signal that is ignored must stay so, for the command to inherit that.
-        let caught = STOPS.into_iter().chain(OTHERS).filter(|&signal| !sys::is_ignored(signal));
+        let caught = STOPS.into_iter().chain(OTHERS).filter(|&signal| !stop::is_ignored(signal));
         let (read, write) = UnixStream::pair()?;
         let signals =
             SignalDelivery::with_pipe(read, write, WithRawSiginfo, caught.chain([SIGCHLD]))?;

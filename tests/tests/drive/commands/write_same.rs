@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use uahci_tests::{scratch, uahci};
+use uahci_tests::{Running, Uahci, scratch, uahci};
 
 use crate::rig::{noise, traced, writes_log};
 
@@ -140,4 +140,39 @@ fn a_drive_that_is_lost_has_no_verdict_and_the_others_finish() {
             lines.iter().map(|it| it["sct_write_same"]["passed"].as_bool()).collect();
         assert_eq!(passed, [None, Some(true)], "{ran}");
     }
+}
+
+/// Starts an hour's fill, with SIGHUP set to `default` or `ignore`.
+fn filling(hang_up: &str) -> Running {
+    let mut running = Uahci::new("env")
+        .arg(format!("--{hang_up}-signal=HUP"))
+        .arg(uahci!("").into_command().get_program())
+        .words("sct write-same sim,fill-time=1h --all --destroy all")
+        .spawn();
+    running.wait_until(|running| running.stderr().contains("at LBA"));
+    running
+}
+
+#[test]
+fn a_hang_up_ends_the_run_with_a_verdict_even_if_it_comes_twice() {
+    let running = filling("default");
+    running.signal("HUP");
+    running.signal("HUP");
+    running.wait().exited(129).prints("0008h").complains("to fill the rest");
+}
+
+#[test]
+fn under_nohup_a_hang_up_changes_nothing() {
+    let running = filling("ignore");
+    running.signal("HUP");
+    running.signal("TERM");
+    running.wait().exited(143).prints("0008h");
+}
+
+#[test]
+fn a_device_fault_is_not_waited_out_and_its_remedy_is_given() {
+    let line = uahci!("sct write-same sim,device-fault-after=6,virtual-clock --all --destroy all");
+    let ran = line.exits(1);
+    ran.complains("only a power cycle").complains("to fill the rest");
+    assert!(!ran.stderr.contains("try again"), "{ran}");
 }

@@ -7,5 +7,5 @@ mod process;
 mod seccomp;
 
 pub use memory::Span;
-pub use process::{die_with_parent, is_ignored};
+pub use process::die_with_parent;
 pub use seccomp::{Call, Listener};

@@ -82,7 +82,9 @@ async fn watch(fill: &mut AsyncFill, label: &Label, job: &Job<'_>) -> uahci::Res
                 failed_reads = 0;
                 line.update(now.done(), now.total(), || detail(now, job));
             }
-            Err(uahci::Error::Command(error)) if failed_reads < FAILED_READS_BORNE => {
+            Err(uahci::Error::Command(error))
+                if failed_reads < FAILED_READS_BORNE && !error.is_device_fault() =>
+            {
                 failed_reads += 1;
                 label.warn(format_args!("cannot read SCT Status, and will try again: {error}"));
             }
@@ -111,7 +113,11 @@ fn ending(progress: FillProgress) -> Ending {
 }
 
 fn lost(error: uahci::Error, job: &Job<'_>, last: FillProgress) -> Error {
-    Error::from(error)
+    let error = match error {
+        uahci::Error::Command(command) if command.is_device_fault() => Error::from(command),
+        _ => Error::from(error).hint("see `uahci sct status`"),
+    };
+    error
         .about(format_args!("no verdict on the Write Same, last seen at LBA {}", last.next_lba()))
-        .hint(format_args!("see `uahci sct status`; {}", job.the_rest(last.done())))
+        .further_hint(job.the_rest(last.done()))
 }
