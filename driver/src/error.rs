@@ -76,7 +76,7 @@ pub enum Error {
     #[error(transparent)]
     Range(#[from] RangeError),
     /// The sectors pass the end of the drive. None of them was touched.
-    #[error("{sectors} sector(s) from LBA {} pass the end of the drive, which has {capacity}", .start.get())]
+    #[error("the range from LBA {} with a count of {sectors} would pass the end of the drive, which has {capacity} sectors", .start.get())]
     #[non_exhaustive]
     OutOfRange {
         /// The first sector asked for.

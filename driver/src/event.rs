@@ -78,7 +78,8 @@ impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Fault { failure, interrupts, serror } => {
-                write!(f, "{failure} (PxIS {interrupts}, SError {serror})")
+                let reason = failure.reason(Some(*interrupts));
+                write!(f, "{reason} (PxIS {interrupts}, SError {serror})")
             }
             Self::Disturbance { interrupts, serror } => {
                 write!(f, "the port carried on after PxIS {interrupts}, SError {serror}")

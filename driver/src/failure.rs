@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use uahci_ata::{Command, Lba, Opcode, Output, PortInterrupts, Protocol, SError, Sense, Transfer};
+use uahci_ata::{
+    Command, Lba, LogAddress, Opcode, Output, PortInterrupts, Protocol, SError, Sense, Transfer,
+};
 
 use crate::Data;
 
@@ -56,6 +58,18 @@ pub enum Failure {
     ControllerGone,
 }
 
+impl Failure {
+    /// This in words, given PxIS: an overflow stops a port as a bad cable does, and is not one.
+    pub(crate) fn reason(&self, interrupts: Option<PortInterrupts>) -> &dyn fmt::Display {
+        match self {
+            Self::Link if interrupts.is_some_and(PortInterrupts::overflow) => {
+                &"the drive sent more data than was asked for"
+            }
+            _ => self,
+        }
+    }
+}
+
 /// How the driver knows that it was this queued command that the drive failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -73,6 +87,8 @@ pub enum Blame {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct CommandError {
     pub(crate) opcode: Opcode,
+    /// FEATURE 7:0 and LBA 7:0, which name a subcommand and a log. More would enlarge every result.
+    pub(crate) selectors: [u8; 2],
     pub(crate) failure: Failure,
     pub(crate) output: Option<Output>,
     pub(crate) sense: Option<Sense>,
@@ -83,7 +99,8 @@ pub struct CommandError {
 impl CommandError {
     pub(crate) fn new(command: &Command, failure: Failure) -> Self {
         let opcode = command.opcode();
-        Self { opcode, failure, output: None, sense: None, blame: None, port: None }
+        let selectors = [command.feature() as u8, command.lba().get() as u8];
+        Self { opcode, selectors, failure, output: None, sense: None, blame: None, port: None }
     }
 
     pub(crate) fn rejected(command: &Command, output: Output) -> Self {
@@ -98,6 +115,24 @@ impl CommandError {
     /// The command's opcode.
     pub fn opcode(&self) -> Opcode {
         self.opcode
+    }
+
+    /// FEATURE 7:0 of the command: its subcommand, if the opcode has any.
+    pub fn subcommand(&self) -> u8 {
+        self.selectors[0]
+    }
+
+    /// The log that the command was to read or write.
+    pub fn log_address(&self) -> Option<LogAddress> {
+        self.outline().log_address()
+    }
+
+    /// As much of the command as is kept.
+    fn outline(&self) -> Command {
+        let [feature, log] = self.selectors;
+        Command::raw(self.opcode, Protocol::NonData, Transfer::None)
+            .with_feature(feature.into())
+            .with_lba(u32::from(log).into())
     }
 
     /// The kind of failure.
@@ -126,8 +161,7 @@ impl CommandError {
 
     /// The first sector that failed, where the drive says so.
     pub fn lba(&self) -> Option<Lba> {
-        let command = Command::raw(self.opcode, Protocol::NonData, Transfer::None);
-        command.failed_lba(&self.output.filter(|_| self.failure == Failure::Device)?)
+        self.outline().failed_lba(&self.output.filter(|_| self.failure == Failure::Device)?)
     }
 
     /// For a queued command that the drive failed, how it was singled out.
@@ -148,7 +182,12 @@ impl CommandError {
 
 impl fmt::Display for CommandError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} failed", self.opcode)?;
+        let name = self.outline().name().unwrap_or("unknown command");
+        write!(f, "{name} ({:02X}h)", self.opcode.0)?;
+        if let Some(log) = self.log_address() {
+            write!(f, " of log {log}")?;
+        }
+        f.write_str(" failed")?;
         if let Some(lba) = self.lba() {
             write!(f, " at LBA {}", lba.get())?;
         }
@@ -156,7 +195,7 @@ impl fmt::Display for CommandError {
             Some(output) if self.failure == Failure::Device => {
                 write!(f, ": STATUS {}, ERROR {}", output.status(), output.error())?;
             }
-            _ => write!(f, ": {}", self.failure)?,
+            _ => write!(f, ": {}", self.failure.reason(self.interrupts()))?,
         }
         if let Some(sense) = self.sense {
             write!(f, "; sense {sense}")?;

@@ -43,8 +43,10 @@ impl From<&CommandError> for ResultView {
             Failure::ControllerGone => Some(Diagnosis::CONTROLLER_GONE),
             _ => None,
         };
+        let command = described(error.opcode(), error.subcommand().into());
+        let log = u32::from(error.log_address().map_or(0, |log| log.0));
         Self {
-            command: Some(described(error.opcode(), 0)),
+            command: Some(command.with_lba(log.into())),
             sense: error.sense(),
             serror: error.serror(),
             interrupts: error.interrupts(),
