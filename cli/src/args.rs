@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::{Parser, ValueHint};
+use clap::error::{ContextKind, ContextValue};
+use clap::{CommandFactory, Parser, ValueHint};
 
 use crate::commands::Command;
+use crate::session::Target;
 
 const AFTER_HELP: &str = "\
 Targets:
@@ -34,8 +36,35 @@ pub struct Cli {
 impl Cli {
     /// Reads the process's arguments; exits after `--help` or a usage error.
     pub fn read() -> Self {
-        Self::parse()
+        Self::try_parse().unwrap_or_else(|mut error| {
+            if let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidSubcommand)
+                && word.parse::<Target>().is_ok()
+            {
+                let tip = format!("the target follows the command: `{} {word}`", meant_command());
+                error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+            }
+            error.exit()
+        })
     }
+}
+
+/// The command that the process's arguments name, in whatever place, or else the choices.
+fn meant_command() -> String {
+    let cli = Cli::command();
+    let (mut command, mut words) = (&cli, vec![cli.get_name().to_owned()]);
+    for argument in std::env::args_os().skip(1) {
+        if let Some(next) = command.find_subcommand(argument) {
+            command = next;
+            words.push(next.get_name().into());
+        }
+    }
+    let choices: Vec<_> = command.get_subcommands().map(clap::Command::get_name).collect();
+    match words.len() {
+        1 => words.push("COMMAND".into()),
+        _ if !choices.is_empty() => words.push(choices.join("|")),
+        _ => {}
+    }
+    words.join(" ")
 }
 
 /// Options that may come before or after the command's name.

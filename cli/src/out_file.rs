@@ -2,13 +2,15 @@
 //! replaced only once all of the new content is safe.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::os::fd::AsFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
 use crate::error::{Context, Error, Result};
+use crate::output;
 
 /// As for any new file, less the umask.
 const MODE: u32 = 0o666;
@@ -24,7 +26,7 @@ pub struct OutFile {
 enum Sink {
     /// A file beside `path`, to be renamed to it.
     Draft { draft: NamedTempFile, path: PathBuf },
-    /// A pipe or a character device.
+    /// A pipe, a character device, or standard output.
     Stream(File),
 }
 
@@ -36,14 +38,6 @@ impl OutFile {
 
     pub fn name(&self) -> &Path {
         &self.name
-    }
-
-    /// Whether this is standard output, where nothing else may then be printed.
-    pub fn is_stdout(&self) -> bool {
-        let Sink::Stream(file) = &self.sink else { return false };
-        let place = |about: fs::Metadata| (about.dev(), about.ino());
-        let stdout = fs::metadata("/dev/stdout").map(place);
-        stdout.is_ok_and(|stdout| file.metadata().map(place).is_ok_and(|own| own == stdout))
     }
 
     /// Makes `bytes` the file's content, durably.
@@ -93,12 +87,13 @@ impl Write for OutFile {
 
 impl Sink {
     fn open(name: &Path) -> io::Result<Self> {
+        if let Some(stdout) = standard_output(name)? {
+            output::divert();
+            return Self::stream(stdout);
+        }
         let path = match File::options().write(true).open(name) {
             Ok(file) if file.metadata()?.is_file() => fs::canonicalize(name)?,
-            Ok(file) if file.metadata()?.file_type().is_block_device() => {
-                return Err(io::Error::other("it is a disk, whose data would be overwritten"));
-            }
-            Ok(file) => return Ok(Self::Stream(file)),
+            Ok(file) => return Self::stream(file),
             Err(error) if error.kind() == ErrorKind::NotFound && names_a_file(name) => {
                 std::path::absolute(name)?
             }
@@ -114,6 +109,16 @@ impl Sink {
         Ok(Self::Draft { draft, path })
     }
 
+    fn stream(file: File) -> io::Result<Self> {
+        if file.metadata()?.file_type().is_block_device() {
+            Err(io::Error::other("it is a disk, whose data would be overwritten"))
+        } else if file.is_terminal() {
+            Err(io::Error::other("it is a terminal, which would act on the bytes; use a pipe"))
+        } else {
+            Ok(Self::Stream(file))
+        }
+    }
+
     fn finish(self) -> io::Result<()> {
         match self {
             Self::Stream(_) => Ok(()),
@@ -126,6 +131,15 @@ impl Sink {
             }
         }
     }
+}
+
+/// Standard output, if `name` is `-` or leads to it. Opening it anew would undo a shell's `>>`.
+fn standard_output(name: &Path) -> io::Result<Option<File>> {
+    let stdout = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    let place = |about: fs::Metadata| (about.dev(), about.ino());
+    let own = place(stdout.metadata()?);
+    let is_same = name != Path::new("/dev/null") && fs::metadata(name).map(place).ok() == Some(own);
+    Ok((name == Path::new("-") || is_same).then_some(stdout))
 }
 
 fn names_a_file(name: &Path) -> bool {

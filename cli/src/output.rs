@@ -6,6 +6,7 @@
 use std::fmt::{self, Display};
 use std::io::{self, ErrorKind, Write};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use serde::Serialize;
 
@@ -14,6 +15,9 @@ use crate::{progress, style};
 
 /// The first failure to write standard output. Nothing is written after it.
 static FAILURE: OnceLock<io::Error> = OnceLock::new();
+
+/// Whether standard output is taken by raw bytes.
+static DIVERTED: AtomicBool = AtomicBool::new(false);
 
 /// Like `println!`.
 macro_rules! outln {
@@ -35,20 +39,23 @@ pub(crate) use {outln, pushln};
 /// Prints text as it is, but for its colours where those are not wanted.
 pub fn text(text: impl Display) {
     let text = text.to_string();
-    write_with(|| {
-        let mut stdout = anstream::stdout().lock();
-        stdout.write_all(text.as_bytes())?;
-        stdout.flush()
-    });
+    match DIVERTED.load(Relaxed) {
+        false => write_to(anstream::stdout(), text.as_bytes()),
+        true => write_to(anstream::stderr(), text.as_bytes()),
+    }
 }
 
 /// Prints bytes untouched.
 pub fn bytes(bytes: &[u8]) {
-    write_with(|| {
-        let mut stdout = io::stdout().lock();
-        stdout.write_all(bytes)?;
-        stdout.flush()
-    });
+    match DIVERTED.load(Relaxed) {
+        false => write_to(io::stdout(), bytes),
+        true => write_to(io::stderr(), bytes),
+    }
+}
+
+/// Prints on standard error from now on, and leaves standard output to the caller.
+pub fn divert() {
+    DIVERTED.store(true, Relaxed);
 }
 
 /// Prints a value as one line of JSON.
@@ -85,7 +92,8 @@ pub fn finish() -> Result<()> {
     }
 }
 
-fn write_with(write: impl FnOnce() -> io::Result<()>) {
+fn write_to(mut stream: impl Write, bytes: &[u8]) {
+    let write = || stream.write_all(bytes).and_then(|()| stream.flush());
     if FAILURE.get().is_none()
         && let Err(error) = progress::suspend(write)
     {

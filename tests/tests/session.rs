@@ -148,3 +148,36 @@ fn ctrl_c_flushes_what_was_written() {
     running.wait().exited(130);
     assert_eq!(opcodes(&read_json_lines(folder.path().join("trace"))).last(), Some(&FLUSH));
 }
+
+#[test]
+fn raw_bytes_have_standard_output_to_themselves() {
+    for command in [
+        "raw sim --command 0xec",
+        "internal-status sim,saved-status --saved --json",
+        "log read sim 4",
+    ] {
+        let folder = scratch();
+        let path = |name| folder.path().join(name);
+        uahci!("{command} --out file").within(&folder).ok();
+        let bytes = fs::read(path("file")).unwrap();
+        for out in ["-", "/dev/stdout"] {
+            let line = || uahci!("{command} --out {out}").within(&folder).into_command();
+            let piped = line().output().unwrap();
+            assert!(piped.status.success() && piped.stdout == bytes, "{command} {out}");
+            assert!(String::from_utf8(piped.stderr).unwrap().contains("simulated"));
+
+            fs::write(path("appended"), "kept").unwrap();
+            let file = fs::File::options().append(true).open(path("appended")).unwrap();
+            assert!(line().stdout(file).output().unwrap().status.success());
+            assert!(fs::read(path("appended")).unwrap() == [b"kept", &bytes[..]].concat());
+        }
+    }
+}
+
+#[test]
+fn a_target_in_the_place_of_a_command_gets_the_right_order() {
+    uahci!("sct sim status").exits(2).complains("`uahci sct status sim`");
+    uahci!("--json log 03:00.0/1 04h").exits(2).complains("`uahci log list|read 03:00.0/1`");
+    uahci!("sim:ssd report").exits(2).complains("`uahci report sim:ssd`");
+    uahci!("report .").exits(2).complains("write sim:.");
+}

@@ -1,6 +1,7 @@
 //! The TARGET argument.
 
 use std::fmt;
+use std::path::Path;
 use std::str::FromStr;
 
 use uahci::PortNumber;
@@ -33,9 +34,13 @@ impl FromStr for Target {
         }
         let (address, port) = text.split_once('/').map_or((text, None), |(a, p)| (a, Some(p)));
         let address = address.parse().map_err(|_| {
+            if Path::new(text).is_dir() {
+                return format!("this is a folder; to play back a capture, write sim:{text}");
+            }
             "write 0000:03:00.0/2 for a port, 0000:03:00.0 for every drive on a controller, or \
              sim, sim:ssd, sim:4kn or sim:DIR for a simulated one; `uahci list` shows the \
              controllers"
+                .into()
         })?;
         let port = port.map(|port| match parse::number(port) {
             Ok(number @ ..=LAST_PORT) => Ok(PortNumber::from(number)),

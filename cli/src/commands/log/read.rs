@@ -210,9 +210,6 @@ async fn save(disk: &mut Disk, range: Range, mut file: OutFile) -> Result<()> {
         }
     }
     drop(progress);
-    if file.is_stdout() {
-        return file.finish();
-    }
     file.finish()?;
     let json = || {
         let mut json = range.json(count.into());
