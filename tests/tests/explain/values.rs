@@ -102,3 +102,10 @@ fn bad_values_are_named() {
         uahci!("explain {options}").exits(2).complains(complaint);
     }
 }
+
+#[test]
+fn a_decimal_number_that_looks_like_a_logs_hex_gets_a_warning() {
+    uahci!("explain --status 51 --error 40").ok().complains("like 51h");
+    uahci!("explain --sct 0017").ok().complains("like 0017h");
+    assert_eq!(uahci!("explain --status 81 --error 04 --sct 23 --serror 0x10").ok().stderr, "");
+}

@@ -151,3 +151,35 @@ fn mistakes_are_named() {
     }
     uahci!("raw sim --command 0xb0 --feature 0xda").exits(1).prints("C24Fh");
 }
+
+#[test]
+fn data_that_would_go_the_wrong_way_is_refused() {
+    uahci!("raw sim --command 0x35 --count 1 --read 512 --destroy all")
+        .exits(2)
+        .complains("use --write FILE");
+    let read = uahci!("raw sim --command 0x25 --count 1 --write - --destroy all");
+    read.stdin([0; 512]).exits(2).complains("use --read BYTES");
+}
+
+#[test]
+fn an_overflow_is_not_blamed_on_the_cable() {
+    let ran = uahci!("raw sim:4kn --command 0x25 --count 1 --read 512").exits(1);
+    ran.complains("more data than was asked for");
+    assert!(!ran.stderr.contains("cable"), "{ran}");
+}
+
+#[test]
+fn leaving_a_background_write_same_behind_gets_a_warning() {
+    // Write Same of LBA 0 in the background and in the foreground, and a read of an ERC limit.
+    for (words, warns) in [
+        ([2u16, 1, 0, 0, 0, 0, 1], true),
+        ([2, 0x101, 0, 0, 0, 0, 1], false),
+        ([3, 2, 1, 0, 0, 0, 0], false),
+    ] {
+        let mut key = words.map(u16::to_le_bytes).concat();
+        key.resize(512, 0);
+        let ran =
+            uahci!("raw sim --command 0x3f --lba 0xe0 --write - --destroy all").stdin(key).ok();
+        assert_eq!(ran.stderr.contains("in the background"), warns, "{ran}");
+    }
+}

@@ -58,7 +58,10 @@ fn verdict(findings: &[&Finding]) -> String {
             None => fields.add("Likely cause", format!("the log does not show one{share}")),
         };
     }
-    format!("{}\n{fields}", style::bad(format!("{}{disk}: {errors}", port.unwrap_or("Drive"))))
+    format!(
+        "{}\n{fields}",
+        style::bad(format!("{}{disk}: {errors}", port.unwrap_or("No port named")))
+    )
 }
 
 /// ` at LBA 5, 9`, or nothing.

@@ -6,17 +6,18 @@ use super::finding::Finding;
 use super::sense_bytes::SenseBytes;
 use super::{log, rows};
 use crate::error::{Error, Result};
+use crate::output;
 use crate::parse::{self, Parsed};
 use crate::result::described;
 
 #[derive(Debug, clap::Args)]
 pub struct Values {
     /// The STATUS register
-    #[arg(long, value_parser = parse::number::<u8>)]
+    #[arg(long, value_parser = status)]
     status: Option<u8>,
 
     /// The ERROR register
-    #[arg(long, value_parser = parse::number::<u8>)]
+    #[arg(long, value_parser = register::<u8>)]
     error: Option<u8>,
 
     /// The COUNT register
@@ -49,11 +50,11 @@ pub struct Values {
     log: Option<u8>,
 
     /// The port's SError register: `SErr` in a Linux log
-    #[arg(long, value_parser = parse::number::<u32>)]
+    #[arg(long, value_parser = register::<u32>)]
     serror: Option<u32>,
 
     /// The port's PxIS register: `irq_stat` in a Linux log
-    #[arg(long, value_name = "PXIS", value_parser = parse::number::<u32>)]
+    #[arg(long, value_name = "PXIS", value_parser = register::<u32>)]
     irq_stat: Option<u32>,
 
     /// SCSI sense bytes in hex, or just KEY/ASC/ASCQ
@@ -61,7 +62,7 @@ pub struct Values {
     sense: Option<SenseBytes>,
 
     /// An SCT extended status code
-    #[arg(long, value_name = "CODE", value_parser = parse::number::<u16>)]
+    #[arg(long, value_name = "CODE", value_parser = register::<u16>)]
     sct: Option<u16>,
 }
 
@@ -121,6 +122,25 @@ fn settle_width(finding: &mut Finding) {
         finding.note(format!(
             "DEVICE suggests a 28-bit command. After a 48-bit one the LBA would be {lba};\n\
              --command settles it."
+        ));
+    }
+}
+
+/// Logs print bare hex, and a bare number here is decimal. Leading zeros give the mistake away.
+fn register<T: TryFrom<u64>>(text: &str) -> Parsed<T> {
+    parse::number(text).inspect(|_| doubt_decimal(text, |_| text.starts_with('0')))
+}
+
+/// So does a STATUS with neither BSY nor DRDY.
+fn status(text: &str) -> Parsed<u8> {
+    parse::number(text).inspect(|_| doubt_decimal(text, |value| value < 0x40))
+}
+
+fn doubt_decimal(text: &str, is_unlikely: impl Fn(u64) -> bool) {
+    if let Some(value) = text.parse().ok().filter(|&value| value > 9 && is_unlikely(value)) {
+        output::warn(format_args!(
+            "{text} is taken as decimal, which is {value:02X}h; logs print hex, so if the values \
+             are from one, write them like {text}h"
         ));
     }
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use clap::ValueHint;
 use serde_json::Value;
 use uahci::Payload;
-use uahci::ata::{Command, Effect, Opcode, SenseSupport, Transfer};
+use uahci::ata::{Command, Effect, LogAddress, Opcode, Pace, SenseSupport, Transfer};
 
 use self::task_file::{Data, TaskFile};
 use crate::args::Global;
@@ -156,6 +156,12 @@ impl Args {
             format!("{fields}\n{}", shown.map(|bytes| hex::dump(0, bytes)).unwrap_or_default())
         };
         disk.label.print(json, text);
+        if outcome.result.is_ok() && may_start_a_run(&command, data.outgoing()) {
+            disk.label.warn(
+                "the drive may now be working in the background, and closing the controller can \
+                 end that; `uahci sct write-same` stays until the verdict",
+            );
+        }
         if let (Some(out), Some(bytes)) = (out, received) {
             out.save(&bytes)?;
         }
@@ -167,12 +173,19 @@ fn is_sense_request(command: &Command) -> bool {
     command.opcode() == Opcode::REQUEST_SENSE_DATA_EXT
 }
 
+/// An SCT key sector that can change data, and whose command does not last until that is done.
+fn may_start_a_run(command: &Command, key: &[u8]) -> bool {
+    command.log_address() == Some(LogAddress::SCT_COMMAND)
+        && command.effect(key) != Effect::Harmless
+        && command.pace(key) != Pace::Long
+}
+
 fn refusal(command: &Command) -> Error {
     let why = match command.name() {
         Some(_) if command.opcode().is_media_access() && !command.protocol().is_in() => {
             "changes user data"
         }
-        Some(_) => "is not known to leave user data alone, as it is given here",
+        Some(_) => "may change user data, as it is given here",
         None => "is unknown, and so may change user data",
     };
     Error::usage(format!("{command} {why}")).hint(

@@ -114,13 +114,22 @@ impl TaskFile {
             .with_auxiliary(self.auxiliary))
     }
 
-    /// Refuses a command whose data would run out, which leaves a drive hanging in mid-transfer.
+    /// Refuses a command whose data would run out or go the wrong way, which leaves a drive hanging
+    /// in mid-transfer.
     pub fn check(&self, command: &Command) -> Result<()> {
         let moves_data = |protocol: &Protocol| protocol.is_in() || protocol.is_out();
         let Some(usual) = self.usual_protocol().filter(moves_data) else { return Ok(()) };
         let needed = command.sectors().map(|sectors| sectors.get() * SMALLEST_SECTOR);
         match (command.transfer(), needed.or_else(|| self.known_length())) {
             _ if self.protocol == Some(Mode::NonData) => Ok(()),
+            _ if self.protocol.is_none() && usual.is_in() != command.protocol().is_in() => {
+                let (way, right) = match usual.is_in() {
+                    true => ("reads", "--read BYTES"),
+                    false => ("sends", "--write FILE"),
+                };
+                Err(Error::usage(format!("{command} {way} data, and this has it go the other way"))
+                    .hint(format!("use {right}, or insist with --protocol")))
+            }
             (Transfer::Bytes(given), Some(needed)) if given < needed => {
                 let (needed, given) = (units::grouped(needed.into()), units::grouped(given.into()));
                 Err(Error::usage(format!("{command} moves at least {needed} bytes, not {given}"))
