@@ -40,8 +40,9 @@ impl Progress {
     pub fn new(label: impl Display) -> Self {
         let label = label.to_string();
         let bar = BARS.as_ref().map(|bars| {
+            // A longer bar would have 80 columns cut an LBA short, into another number.
             let style =
-                ProgressStyle::with_template("{prefix} [{bar:20}] {percent:>3}% {wide_msg}")
+                ProgressStyle::with_template("{prefix} [{bar:10}] {percent:>3}% {wide_msg}")
                     .unwrap_or_else(|_| ProgressStyle::default_bar())
                     .progress_chars("=> ");
             bars.add(ProgressBar::new(BAR_STEPS).with_style(style).with_prefix(label.clone()))

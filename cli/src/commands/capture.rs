@@ -56,7 +56,16 @@ async fn capture(disk: &mut Disk, folder: &Path) -> Result<Exit> {
         let count = units::count(files.len() as u64, "file");
         let size = units::size(files.iter().map(|(_, bytes)| *bytes as u64).sum());
         let folder = style::printable(&folder.to_string_lossy());
-        format!("Saved {count} ({size}) in {folder}, which the target sim:{folder} plays back.")
+        format!("Saved {count} ({size}) in {folder}{}", playback(&folder))
     });
     Ok(Exit::failed_if(!failures.is_empty()))
+}
+
+fn playback(folder: &str) -> String {
+    if folder.contains(',') {
+        return ". To play it back, rename it: in a target, a comma starts an option.".into();
+    }
+    // A bare name could be that of a built-in drive.
+    let here = if folder.contains('/') { "" } else { "./" };
+    format!(", which the target sim:{here}{folder} plays back.")
 }

@@ -147,7 +147,9 @@ fn show(
     };
     let wrote = out.map(|out| {
         let (pages, size) = (units::count(pages as u64, "page"), units::size(len as u64));
-        format!("\nWrote {pages} ({size}) to {}", out.display())
+        let was_waiting = log == LogAddress::SAVED_INTERNAL_STATUS && header.saved_data_available();
+        let cleared = if was_waiting { "\nThe drive has now marked the data as read." } else { "" };
+        format!("\nWrote {pages} ({size}) to {}{cleared}", out.display())
     });
     disk.label.print(json, || format!("{section}{}", wrote.unwrap_or_default()));
 }

@@ -53,11 +53,14 @@ pub fn directories(gpl: Option<&Directory>, smart: Option<&Directory>) -> Sectio
         "smart_dir_multi_sector": smart.map(|directory| directory.version() == 1),
         "table": table.collect::<Vec<_>>(),
     }});
-    Section::new("Logs", text(&entries), json)
+    Section::new("Logs", text(&entries, [gpl.is_some(), smart.is_some()]), json)
 }
 
-fn text(entries: &[Entry]) -> Table {
-    let mut table = Table::new(["Address", ">GPL pages", ">SMART pages", "Log"]);
+/// A directory that was not `read` gets no column, which would say that it lists nothing.
+fn text(entries: &[Entry], read: [bool; 2]) -> Table {
+    let routes = || (0..2).filter(|&route| read[route]);
+    let headings = routes().map(|route| [">GPL pages", ">SMART pages"][route]);
+    let mut table = Table::new(["Address"].into_iter().chain(headings).chain(["Log"]));
     let alike = |one: &Entry, next: &Entry| {
         one.address.0 + 1 == next.address.0 && one.pages == next.pages && one.name() == next.name()
     };
@@ -67,11 +70,12 @@ fn text(entries: &[Entry]) -> Table {
             [first, .., last] => (first, format!("{}-{}", first.address, last.address)),
             [] => continue,
         };
-        let [gpl, smart] =
-            first.pages.map(|pages| or_dash(pages.map(u64::from).map(units::grouped)));
+        let pages =
+            routes().map(|route| or_dash(first.pages[route].map(u64::from).map(units::grouped)));
         let caution =
             read_side_effect(first.address).map(|it| style::dim(format!(" (a read {it})")));
-        table.row([addresses, gpl, smart, first.name().to_owned() + &caution.unwrap_or_default()]);
+        let name = first.name().to_owned() + &caution.unwrap_or_default();
+        table.row([addresses].into_iter().chain(pages).chain([name]));
     }
     table
 }

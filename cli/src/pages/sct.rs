@@ -163,7 +163,8 @@ fn history_text(history: &TemperatureHistory, samples: &[Option<i8>]) -> String 
     let minutes = |minutes: u16| Duration::from_secs(u64::from(minutes) * 60);
     let interval = minutes(history.interval_minutes().max(1));
     let values = || samples.iter().flatten().copied();
-    let logged = span(values().min(), values().max()).map_or("nothing yet".into(), |span| {
+    let none = if history.is_valid() || history.size() == 0 { "nothing yet" } else { "unreadable" };
+    let logged = span(values().min(), values().max()).map_or(none.into(), |span| {
         format!("{span} in {} of {} entries", values().count(), samples.len())
     });
     let sampling = match history.sampling_minutes() {

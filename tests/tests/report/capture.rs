@@ -61,3 +61,11 @@ fn a_truncated_page_or_a_later_format_is_named() {
         uahci!("report", format!("sim:{}", folder.path().display())).exits(2).complains(complaint);
     }
 }
+
+#[test]
+fn the_target_that_is_offered_plays_the_capture_and_no_built_in_drive() {
+    let folder = scratch();
+    uahci!("capture sim:hdd ssd").within(&folder).ok().prints("the target sim:./ssd plays");
+    uahci!("report sim:./ssd").within(&folder).ok().prints("SIM HDD");
+    uahci!("capture sim a,b").within(&folder).ok().prints("rename it");
+}

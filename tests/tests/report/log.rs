@@ -98,3 +98,9 @@ fn a_read_that_fails_loses_nothing() {
     let kept = ran.stderr.split_whitespace().find(|word| word.ends_with(".partial")).unwrap();
     assert_eq!(fs::read(path(kept)).unwrap()[..2], 65000u16.to_le_bytes());
 }
+
+#[test]
+fn one_directory_says_nothing_of_the_other() {
+    let ran = uahci!("log read sim 0").ok();
+    assert!(ran.stdout.contains("GPL pages") && !ran.stdout.contains("SMART pages"), "{ran}");
+}

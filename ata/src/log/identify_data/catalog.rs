@@ -1,4 +1,5 @@
-//! The fields of the IDENTIFY DEVICE data log.
+//! The fields of the IDENTIFY DEVICE data log. The flags agree with Seagate's opensea-parser, which
+//! lacks the two for successful NCQ commands; those are as Linux has them.
 
 pub const COPY: u8 = 1;
 pub const CAPABILITIES: u8 = 3;

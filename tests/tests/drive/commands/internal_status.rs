@@ -20,7 +20,7 @@ fn saved_asks_log_24h_before_and_after_and_writes_the_raw_pages_header_first() {
     let folder = scratch();
     let line = uahci!("internal-status sim,saved-status,status-pages=300 --saved --out dump");
     let (ran, trace) = traced(line.within(&folder), 0);
-    ran.prints("Wrote 301 pages");
+    ran.prints("Wrote 301 pages").prints("marked the data as read");
     assert_dump(&fs::read(folder.path().join("dump")).unwrap(), 0x25, 1, 300);
     let mut logs: Vec<_> = trace.iter().filter_map(log_read).collect();
     logs.dedup();
