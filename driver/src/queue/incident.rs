@@ -75,13 +75,14 @@ impl Queue {
             _ => Case::Confused,
         };
         self.flight = Flight::new(now);
+        // Before any observer is told, so that the commands are not lost if one panics.
+        self.begin(case, aftermath, now);
         self.emit(fault.event());
         // A reset that is not ours may be a suspend, which takes the drive's power.
         let by_system = failure == Failure::ControllerReset && self.port.hba.epoch() == self.epoch;
         if failure == Failure::LinkLost || by_system {
             self.doubt_writes();
         }
-        self.begin(case, aftermath, now);
     }
 
     /// Whether an IDENTIFY can show, with no reset, that the drive is past this hung command. A

@@ -92,10 +92,13 @@ impl Medic {
             if !port.read::<PxSsts>().is_present() {
                 return Err(Failure::LinkLost);
             }
-            if self.port.hba.has(ControllerQuirk::StuckLink) {
-                self.port.hba.cycle_intel_port(self.port.number).await;
+            if !self.port.hba.has(ControllerQuirk::StuckLink) {
+                return Ok(false);
             }
-            return Ok(false);
+            self.port.hba.cycle_intel_port(self.port.number).await;
+            if !port.wait_for_steady_link().await {
+                return Ok(false);
+            }
         }
         Ok(port.wait_for_drive(patience).await
             && self.stop().await
