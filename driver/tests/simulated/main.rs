@@ -1,0 +1,14 @@
+//! The driver on the simulator, which fails a test for any broken rule of AHCI or ATA.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod closing;
+mod controllers;
+mod costs;
+mod drives;
+mod errors;
+mod hostile;
+mod ladder;
+mod queueing;
+mod random;
+mod rig;
