@@ -68,3 +68,12 @@ fn every_link_has_its_page_and_heading() {
         }
     }
 }
+
+#[test]
+fn the_simulator_s_page_has_every_option() {
+    let page = include_str!("../../docs/simulator.md");
+    for name in uahci_sim::Spec::options().map(|option| option.name()) {
+        let is_there = ['`', '='].iter().any(|end| page.contains(&format!("`{name}{end}")));
+        assert!(is_there, "{name}");
+    }
+}
