@@ -2,9 +2,6 @@
 //!
 //! This crate is a program. To drive disks from Rust, use the `uahci` crate.
 
-// TEMPORARY while commands are landing.
-#![allow(dead_code, unused_macros, unused_imports)]
-
 mod args;
 mod chart;
 mod commands;

@@ -10,7 +10,7 @@ use uahci::ata::{
     SctCode, Sense, SenseSupport, Status, Transfer,
 };
 
-pub use cause::{Cause, Diagnosis};
+pub use cause::Diagnosis;
 pub use driver::exit_after_printing;
 
 /// Whatever is known of how a command ended. A part that is `None` is left out of the output.

@@ -13,24 +13,6 @@ const SMART_PASSED: u64 = 0xC24F;
 const SMART_FAILING: u64 = 0x2CF4;
 
 impl ResultView {
-    /// One line: `STATUS 51h (DRDY DSC ERR), ERROR 40h (UNC), LBA 100, sense 03h/11h/00h (...)`.
-    pub fn summary(&self) -> String {
-        let status = |status: Status| {
-            format!("STATUS {:02X}h{}", status.0, names(status.flags_given(self.support)))
-        };
-        let parts = [
-            self.timed_out.then(|| "timed out".to_owned()),
-            self.status.map(status),
-            self.valid_error().map(|error| format!("ERROR {error}")),
-            self.failed_lba().map(|lba| format!("LBA {lba}")),
-            self.sense.map(|sense| format!("sense {sense}")),
-            self.sct_code().map(|code| format!("SCT status {code}")),
-            self.serror.filter(|serror| serror.0 != 0).map(|serror| format!("SError {serror}")),
-        ];
-        let known: Vec<_> = parts.into_iter().flatten().collect();
-        if known.is_empty() { "no registers".into() } else { known.join(", ") }
-    }
-
     /// Every register with the meaning of each set bit, then the likely cause.
     pub fn text(&self) -> String {
         let mut fields = self.fields();
@@ -119,9 +101,4 @@ fn bits(value: impl Display, flags: impl Iterator<Item = Flag>) -> String {
         table.row([std::mem::take(&mut value).as_str(), flag.name(), flag.meaning()]);
     }
     value + table.to_string().trim_end()
-}
-
-fn names(flags: impl Iterator<Item = Flag>) -> String {
-    let names: Vec<_> = flags.map(|flag| flag.name()).collect();
-    if names.is_empty() { String::new() } else { format!(" ({})", names.join(" ")) }
 }

@@ -40,19 +40,7 @@ fn whole_pages(data: &[u8]) -> Vec<u8> {
 }
 
 fn bare(identity: &Page) -> Snapshot {
-    Snapshot {
-        identity: Identify::parse(identity),
-        health: None,
-        smart_data: None,
-        thresholds: None,
-        sct_status: None,
-        history: None,
-        erc: None,
-        features: Vec::new(),
-        logs: Vec::new(),
-        gaps: Vec::new(),
-        fault: None,
-    }
+    Snapshot::bare(Identify::parse(identity))
 }
 
 fn check(snapshot: &Snapshot) {

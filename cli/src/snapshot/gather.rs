@@ -61,19 +61,7 @@ impl Snapshot {
     /// Reads a drive on which no SCT command runs in the background. It fails only if the drive
     /// cannot be identified; whatever else goes wrong is in the snapshot.
     pub async fn gather(drive: &mut AsyncDrive, extent: Extent) -> uahci::Result<Self> {
-        let snapshot = Self {
-            identity: identify(drive).await?,
-            health: None,
-            smart_data: None,
-            thresholds: None,
-            sct_status: None,
-            history: None,
-            erc: None,
-            features: Vec::new(),
-            logs: Vec::new(),
-            gaps: Vec::new(),
-            fault: None,
-        };
+        let snapshot = Self::bare(identify(drive).await?);
         if snapshot.identity.is_atapi() {
             return Ok(snapshot);
         }

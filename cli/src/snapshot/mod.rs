@@ -69,6 +69,23 @@ enum Why {
 }
 
 impl Snapshot {
+    /// A drive of which nothing else has been read.
+    fn bare(identity: Identify) -> Self {
+        Self {
+            identity,
+            health: None,
+            smart_data: None,
+            thresholds: None,
+            sct_status: None,
+            history: None,
+            erc: None,
+            features: Vec::new(),
+            logs: Vec::new(),
+            gaps: Vec::new(),
+            fault: None,
+        }
+    }
+
     pub fn identity(&self) -> &Identify {
         &self.identity
     }
