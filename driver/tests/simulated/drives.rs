@@ -114,13 +114,14 @@ fn broken_ncq_is_not_used() {
 }
 
 #[test]
-fn queued_trim_is_advised_against_by_model_and_firmware() {
+fn queued_trim_is_advised_against_by_model_firmware_and_controller() {
     for (drive, is_safe) in [
         ("name=Samsung SSD 850 PRO 512GB", false),
         ("name=SAMSUNG MZ7LH960HAJR-00005", false),
         ("name=Crucial_CT480M500SSD1", false),
         ("name=Crucial_CT256MX100SSD1,firmware=MU01", false),
         ("name=Crucial_CT256MX100SSD1,firmware=MU02", true),
+        ("chip=asm1061", false),
     ] {
         assert_eq!(limits(drive).queued_trim(), is_safe, "{drive}");
     }

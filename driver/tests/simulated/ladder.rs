@@ -192,3 +192,20 @@ fn a_bad_drive_does_not_stall_its_neighbour_on_the_same_thread() {
     }
     assert_eq!(rig.steps(), [Restart, Override, LinkReset, LinkReset, LinkReset]);
 }
+
+#[test]
+fn a_hung_read_whose_late_data_could_pass_for_an_identify_gets_a_link_reset() {
+    for (identified, command) in [(true, Command::identify()), (false, Command::smart_read_data())]
+    {
+        let rig = Rig::new("ssd");
+        let mut queue = match identified {
+            true => rig.queue(),
+            false => rig.hba.queue_with(0, &brief().on_event(rig.events.observer())).unwrap(),
+        };
+        rig.inject(Fault::Hang(Cure::Override));
+        queue.submit(command, rig.buffer(1, 0)).unwrap();
+        assert_eq!(failure(&queue.drain()[0]), Some(Failure::TimedOut));
+        assert_eq!(rig.steps(), [Recovery::LinkReset]);
+        assert_eq!(queue.offline(), None);
+    }
+}

@@ -12,3 +12,4 @@ mod ladder;
 mod queueing;
 mod random;
 mod rig;
+mod system;
