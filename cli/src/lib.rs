@@ -17,6 +17,7 @@ mod pages;
 mod parse;
 mod progress;
 mod result;
+mod screen;
 mod session;
 mod snapshot;
 mod stop;

@@ -1,12 +1,12 @@
 //! Progress on standard error: live bars on a terminal, an occasional plain line elsewhere.
 
 use std::fmt::Display;
-use std::io::{self, IsTerminal};
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
+use crate::screen::Screen;
 use crate::{output, units};
 
 const REDRAW_EVERY: Duration = Duration::from_millis(200);
@@ -15,8 +15,8 @@ const BAR_STEPS: u64 = 1000;
 
 /// The bars on the screen, if there is a screen.
 static BARS: LazyLock<Option<MultiProgress>> = LazyLock::new(|| {
-    let target = ProgressDrawTarget::stderr_with_hz(10);
-    let live = io::stderr().is_terminal() && !target.is_hidden();
+    let live = !ProgressDrawTarget::stderr().is_hidden();
+    let target = ProgressDrawTarget::term_like_with_hz(Box::new(Screen::new()), 10);
     live.then(|| MultiProgress::with_draw_target(target))
 });
 

@@ -1,6 +1,7 @@
 //! `uahci sct write-same`.
 
-use std::fs;
+use std::time::Duration;
+use std::{fs, thread};
 
 use uahci_tests::{Running, Uahci, scratch, uahci};
 
@@ -159,6 +160,27 @@ fn a_hang_up_ends_the_run_with_a_verdict_even_if_it_comes_twice() {
     running.signal("HUP");
     running.signal("HUP");
     running.wait().exited(129).prints("0008h").complains("to fill the rest");
+}
+
+#[test]
+fn the_verdict_is_given_although_the_terminal_with_the_progress_bar_is_gone() {
+    let folder = scratch();
+    let read = |name| fs::read_to_string(folder.path().join(name)).unwrap_or_default();
+    let mut terminal = Uahci::new("script")
+        .words("--quiet --flush screen --command")
+        .arg(r#"exec env --default-signal=HUP "$UAHCI" sct write-same sim,fill-time=60s --all --destroy all > verdict"#)
+        .env("UAHCI", uahci!("").into_command().get_program())
+        .env("SHELL", "/bin/sh")
+        .env("TERM", "xterm")
+        .within(&folder)
+        .spawn();
+    terminal.wait_until(|_| read("screen").contains("at LBA"));
+    drop(terminal);
+    let has_verdict = |_| {
+        thread::sleep(Duration::from_millis(10));
+        read("verdict").contains("0008h")
+    };
+    assert!((0..6000).any(has_verdict), "{}", read("verdict"));
 }
 
 #[test]
