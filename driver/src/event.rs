@@ -14,7 +14,7 @@ pub enum Event {
     /// The port stopped, and recovery begins.
     #[non_exhaustive]
     Fault {
-        /// Why.
+        /// Why. The registers are zero if this is [`Failure::ControllerGone`].
         failure: Failure,
         /// PxIS at that moment.
         interrupts: PortInterrupts,
@@ -77,6 +77,7 @@ impl Event {
 impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Fault { failure: failure @ Failure::ControllerGone, .. } => failure.fmt(f),
             Self::Fault { failure, interrupts, serror } => {
                 let reason = failure.reason(Some(*interrupts));
                 write!(f, "{reason} (PxIS {interrupts}, SError {serror})")

@@ -37,6 +37,11 @@ pub trait Hal: fmt::Debug + Send + Sync + 'static {
     fn sleep(&self, time: Duration) {
         std::thread::sleep(time);
     }
+
+    /// The same, but only until `listener` hears the interrupt.
+    fn sleep_on(&self, listener: &InterruptListener, time: Duration) {
+        listener.wait(time);
+    }
 }
 
 /// The name and identity of a PCI function.

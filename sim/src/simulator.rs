@@ -136,6 +136,18 @@ impl Hal for Simulator {
         self.clock().sleep(time);
         self.0.catch_up();
     }
+
+    fn sleep_on(&self, listener: &InterruptListener, time: Duration) {
+        if !self.clock().is_virtual() {
+            listener.wait(time);
+            return;
+        }
+        let (mut now, end) = (self.now(), self.now() + time);
+        while now < end && !listener.wait(Duration::ZERO) {
+            self.clock().sleep(self.0.next_event().min(end).since(now));
+            now = self.now();
+        }
+    }
 }
 
 impl fmt::Debug for Simulator {

@@ -25,6 +25,13 @@ impl Fault {
         Event::Fault { failure: self.failure, interrupts: self.interrupts, serror: self.serror }
     }
 
+    /// What the link got over by itself, which the drive's own error would otherwise hide.
+    pub(crate) fn disturbance(&self) -> Option<Event> {
+        let Self { failure, interrupts, serror, .. } = *self;
+        (failure == Failure::Device && PxIs(interrupts.0).any(PxIs::NON_FATAL))
+            .then_some(Event::Disturbance { interrupts, serror })
+    }
+
     /// Adds the state of the port to the error of a command that was in flight.
     pub(crate) fn annotate(&self, error: CommandError) -> CommandError {
         let readable = self.failure != Failure::ControllerGone;
@@ -49,7 +56,14 @@ impl Port {
             });
         }
         self.judge(interrupts, stalled)?;
-        if interrupts.any(PxIs::NON_FATAL) {
+        self.report_disturbance(interrupts);
+        Ok(())
+    }
+
+    /// Tells of what did not stop the port, and clears it.
+    pub(crate) fn report_disturbance(&self, interrupts: PxIs) {
+        let port = self.registers();
+        if interrupts.any(PxIs::NON_FATAL) && !interrupts.is_all_ones() {
             let serror: PxSerr = port.read();
             // An exchange that has only just come must stay for the next look.
             port.write(PxSerr(serror.0 & !PxSerr::EXCHANGED));
@@ -57,7 +71,6 @@ impl Port {
             let (interrupts, serror) = (PortInterrupts(interrupts.0), SError(serror.0));
             self.tell(Event::Disturbance { interrupts, serror });
         }
-        Ok(())
     }
 
     fn judge(&self, mut interrupts: PxIs, stalled: bool) -> Result<(), Failure> {
@@ -104,13 +117,17 @@ impl Port {
         let active: PxSact = port.read();
         // A reset clears PxSACT too, with nothing done.
         let credible = port.is_running() && self.hba.epoch() == epoch;
-        let mut serror: PxSerr = port.read();
+        // All ones would read as every flag there is.
+        let (interrupts, mut serror) = match failure {
+            Failure::ControllerGone => (PxIs(0), PxSerr(0)),
+            _ => (port.read(), port.read()),
+        };
         if self.hba.has(ControllerQuirk::FalseInternalError) {
             serror.0 &= !PxSerr::INTERNAL;
         }
         Fault {
             failure,
-            interrupts: PortInterrupts(port.read::<PxIs>().0),
+            interrupts: PortInterrupts(interrupts.0),
             serror: SError(serror.0),
             task_file: port.read::<PxTfd>().output(),
             unfinished: if credible { active } else { PxSact(u32::MAX) },

@@ -200,12 +200,13 @@ impl<'a> PortRegisters<'a> {
     /// Waits for a link that holds. Presence alone (DET = 1) is no link.
     pub(super) async fn wait_for_steady_link(self) -> bool {
         let mut since = None;
-        self.wait_until(LINK_UP, |link: PxSsts| {
+        let steady = |link: PxSsts| {
             let now = self.hba.hal.now();
             since = link.is_linked().then(|| since.unwrap_or(now));
             since.is_some_and(|since| now.since(since) >= LINK_STEADY)
-        })
-        .await
+        };
+        // Two waits, since a caller that polls late may first see the link at the deadline.
+        self.wait_until(LINK_UP, PxSsts::is_linked).await && self.wait_until(LINK_UP, steady).await
     }
 
     /// Waits for the drive's signature, which a disk sends only once it has spun up.

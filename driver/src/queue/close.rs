@@ -63,6 +63,9 @@ impl Queue {
         } else if self.down.is_none() {
             self.unflushed = false;
         }
+        if self.down.is_none() && self.port.hba.epoch() == self.epoch {
+            self.port.report_disturbance(self.port.registers().read());
+        }
         self.unflushed |= lost_write;
         self.doubt_writes();
     }

@@ -77,7 +77,7 @@ impl Queue {
         self.flight = Flight::new(now);
         // Before any observer is told, so that the commands are not lost if one panics.
         self.begin(case, aftermath, now);
-        self.emit(fault.event());
+        fault.disturbance().into_iter().chain([fault.event()]).for_each(|event| self.emit(event));
         // A reset that is not ours may be a suspend, which takes the drive's power.
         let by_system = failure == Failure::ControllerReset && self.port.hba.epoch() == self.epoch;
         if failure == Failure::LinkLost || by_system {

@@ -65,7 +65,9 @@ impl Queue {
             let time = self.longest_sleep(now).min(end.since(now));
             match &self.listener {
                 _ if time.is_zero() => hint::spin_loop(),
-                Some(listener) if self.incident.is_none() => drop(listener.wait(time)),
+                Some(listener) if self.incident.is_none() => {
+                    self.port.hba.hal.sleep_on(listener, time)
+                }
                 _ => self.sleep(time),
             }
         }

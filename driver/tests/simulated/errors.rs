@@ -101,6 +101,19 @@ fn what_the_link_recovers_from_is_reported_and_fails_nothing() {
 }
 
 #[test]
+fn neither_a_drive_s_error_nor_closing_hides_what_the_link_recovered_from() {
+    let rig = Rig::new("ssd,unc=0");
+    let mut queue = rig.queue();
+    let is_told = || rig.events.take().iter().any(|e| matches!(e, Event::Disturbance { .. }));
+    rig.inject(Fault::RecoveredError);
+    rig.run(&mut queue, Command::read_dma, 0).result.unwrap_err();
+    assert!(is_told());
+    rig.inject(Fault::RecoveredError);
+    queue.close().unwrap();
+    assert!(is_told());
+}
+
+#[test]
 fn a_phy_change_fails_what_was_in_flight_and_the_same_drive_stays_writable() {
     let rig = Rig::new("ssd,latency=1ms");
     let mut queue = rig.queue();
@@ -192,6 +205,7 @@ fn all_ones_fail_every_command_at_once_and_give_the_buffers_back() {
     let all = queue.drain();
     assert_eq!(failures(&all), [0, 1, 2].map(|lba| (lba, Failure::ControllerGone)));
     assert!(all.iter().all(|done| done.data.buffers().len() == 1));
+    assert_eq!(rig.events.take()[0].to_string(), Failure::ControllerGone.to_string());
     drop(queue);
     assert!(rig.hba.now().since(start) < 100 * MS);
     assert!(matches!(rig.hba.queue(0), Err(Error::Offline(Failure::ControllerGone))));

@@ -83,6 +83,19 @@ fn recovery_climbs_as_far_as_is_needed_and_allowed() {
 }
 
 #[test]
+fn a_caller_that_polls_seldom_loses_no_link_reset() {
+    let rig = Rig::new("ssd");
+    let mut queue = rig.queue();
+    rig.inject(Fault::LinkError);
+    rig.submit(&mut queue, Command::read_dma, [0]);
+    queue.ring();
+    while queue.poll_one().is_none() {
+        rig.hba.sleep(3000 * MS);
+    }
+    assert_eq!((queue.offline(), rig.steps()), (None, vec![LinkReset]));
+}
+
+#[test]
 fn clo_is_left_out_where_the_controller_lacks_it() {
     let rig = Rig::new("ssd,no-clo");
     let mut queue = rig.queue();

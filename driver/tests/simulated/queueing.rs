@@ -130,15 +130,15 @@ fn ports_work_on_threads_of_their_own_while_one_keeps_failing() {
 
 #[test]
 fn waiting_for_an_interrupt_sleeps_instead_of_polling() {
-    let rig = Rig::on_real_clock("ssd,slow=0-1:30ms");
+    let rig = Rig::new("ssd,slow=0:30ms");
     let mut queue = rig.open(0, Options::new().wait(Wait::Interrupt));
     for kind in [Command::read_queued, Command::read_dma] {
         let before = rig.sim.counters();
-        rig.run(&mut queue, kind, 0).result.unwrap();
+        let done = rig.run(&mut queue, kind, 0);
         let cost = rig.sim.counters().since(before);
-        assert!(cost.register_reads < 30, "{cost:?}");
+        assert!(cost.register_reads < 8 && cost.interrupts > 0, "{cost:?}");
+        assert_eq!((failure(&done), done.latency.as_millis()), (None, 30));
     }
-    assert!(rig.sim.counters().interrupts > 0);
 }
 
 /// On the virtual clock an interrupt comes only when the test lets time pass.

@@ -89,6 +89,10 @@ impl Hal for Watchdog {
     fn sleep(&self, time: Duration) {
         self.0.sleep(time);
     }
+
+    fn sleep_on(&self, listener: &InterruptListener, time: Duration) {
+        self.0.sleep_on(listener, time);
+    }
 }
 
 /// What an observer has been told.

@@ -65,6 +65,11 @@ impl Hba {
         now
     }
 
+    /// Nothing happens by itself before this.
+    pub fn next_event(&self) -> Timestamp {
+        self.board.agenda.earliest()
+    }
+
     fn run_due(&self, now: Timestamp) {
         self.board.agenda.run_due(now, |port| {
             self.with_port_at(port, now, |_| ());
@@ -176,7 +181,7 @@ impl Drop for Hba {
 fn pump(hba: &Weak<Hba>) {
     while let Some(hba) = hba.upgrade() {
         let now = hba.catch_up();
-        let idle = hba.board.agenda.earliest().since(now);
+        let idle = hba.next_event().since(now);
         drop(hba);
         thread::park_timeout(idle);
     }

@@ -104,8 +104,8 @@ impl Probe {
         }
     }
 
-    /// Waits for the queue's periodic look at the error registers. Recovery and closing wipe them,
-    /// and with them any link error that did not stop the port.
+    /// Waits for the queue's periodic look at the error registers, which reports any link error
+    /// that did not stop the port.
     pub fn await_events(&mut self) {
         if let Some(queue) = &mut self.queue {
             queue.controller().sleep(Duration::from_millis(60));

@@ -6,7 +6,7 @@ use std::{mem, thread};
 
 use fastrand::Rng;
 use uahci::ata::Command;
-use uahci::{Access, Event, Failure, Options, Queue, Record, Recovery, Refusal, Tag};
+use uahci::{Access, Event, Failure, Options, Queue, Record, Recovery, Refusal, Tag, Wait};
 use uahci_sim::{Cure, Drive, Fault};
 
 use super::judge::History;
@@ -47,6 +47,9 @@ impl<'a> Lane<'a> {
         // An observer of commands takes the queue off its fastest path.
         if rng.bool() {
             options = options.on_command(records.observer());
+        }
+        if rng.u8(..4) == 0 && !["sb600", "marvell"].iter().any(|chip| target.contains(chip)) {
+            options = options.wait(Wait::Interrupt);
         }
         narrate!("port {port}: {setup:?}");
         let sector_size = rig.sim.with_drive(port, |drive| drive.sector_size()).unwrap();
@@ -230,6 +233,8 @@ impl<'a> Lane<'a> {
         } else if self.rng.bool() && self.setup.policy >= Recovery::LinkReset {
             self.close();
             self.queue = Some(self.rig.hba.queue_with(self.port, &self.options).unwrap());
+            self.catch_up();
+            self.history.recovering = false;
         } else {
             // A milder step is the caller's to try, and may or may not do.
             let step = self.rng.choice(&super::POLICIES[..3]).copied().unwrap();
