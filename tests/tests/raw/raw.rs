@@ -123,7 +123,10 @@ fn failures_that_are_not_the_drives_are_not_success() {
     let read = "--command 0x25 --count 8 --read 4k";
     uahci!("raw sim,fault=short {read}").exits(1).complains("bytes were transferred");
     assert_eq!(uahci!("raw sim,fault=crc --json {read}").exits(1).json()["cause"], "cable");
-    assert_eq!(uahci!("raw sim:4kn --json {read}").exits(1).json()["cause"], "command");
+    assert_eq!(
+        uahci!("raw sim:4kn,virtual-clock --json {read}").exits(1).json()["cause"],
+        "command"
+    );
     uahci!("raw sim,virtual-clock,fault=pull {read}").exits(3);
 }
 
