@@ -13,10 +13,8 @@ const WRITE_SAME: u16 = 2;
 ///
 /// Like any command, the read destroys sense data that the drive was holding.
 pub(super) async fn check(disk: &mut Disk, route: Option<Route>, interrupt: bool) -> Result<()> {
-    disk.sct_status = match read_sct_status(disk, route).await {
-        Ok(status) => Some(status),
-        // Any other failure leaves open whether a run is going.
-        Err(uahci::Error::Command(error)) if error.is_abort() || error.is_device_fault() => None,
+    disk.sct_status = match read_status(disk, route).await {
+        Ok(status) => status,
         Err(_) if interrupt && disk.drive.queue().offline().is_none() => None,
         Err(error) => return Err(Error::from(error).about("reading SCT Status")),
     };
@@ -44,29 +42,32 @@ fn is_running(status: &Status) -> bool {
     status.in_progress() && (status.is_known_format() || status.state() == DriveState::SCT_COMMAND)
 }
 
-/// Reads SCT Status by `route`, or else by whichever the drive does not abort. IDENTIFY would tell
-/// which it has, but would end a run.
-pub async fn read_sct_status(disk: &mut Disk, route: Option<Route>) -> uahci::Result<Status> {
-    match read_by(disk, route.unwrap_or(Route::Smart)).await {
-        Err(uahci::Error::Command(error)) if route.is_none() && error.is_abort() => {}
-        other => return other,
+/// `None` if the drive aborts the read. IDENTIFY would tell the route, but would end the run.
+async fn read_status(disk: &mut Disk, only: Option<Route>) -> uahci::Result<Option<Status>> {
+    let reads = [
+        (Route::Smart, Command::smart_read_log(LogAddress::SCT_COMMAND, 1)),
+        (Route::Gpl, Command::read_log_ext(LogAddress::SCT_COMMAND, 0, 1)),
+    ];
+    for (route, read) in reads.into_iter().filter(|(route, _)| only.is_none_or(|it| it == *route)) {
+        let mut page = [0; PAGE_SIZE];
+        let Err(error) = disk.drive.execute(read, Payload::In(&mut page)).await?.result else {
+            let status = Status::parse(&page);
+            let is_second_try = only.is_none() && route == Route::Gpl;
+            if is_second_try && status.extended_status() == SctCode::INTERRUPTED {
+                disk.label.warn(
+                    "a background SCT command was interrupted, perhaps just now: this drive aborted \
+                     a read of SCT Status through SMART; use `uahci sct status --route gpl` on it",
+                );
+            }
+            return Ok(Some(status));
+        };
+        if error.is_device_fault() {
+            break;
+        }
+        // Any other failure leaves open whether a run is going.
+        if !error.is_abort() {
+            return Err(error.into());
+        }
     }
-    let status = read_by(disk, Route::Gpl).await?;
-    if status.extended_status() == SctCode::INTERRUPTED {
-        disk.label.warn(
-            "a background SCT command was interrupted, perhaps just now: this drive aborted a read \
-             of SCT Status through SMART; use `uahci sct status --route gpl` on it",
-        );
-    }
-    Ok(status)
-}
-
-async fn read_by(disk: &mut Disk, route: Route) -> uahci::Result<Status> {
-    let read = match route {
-        Route::Smart => Command::smart_read_log(LogAddress::SCT_COMMAND, 1),
-        Route::Gpl => Command::read_log_ext(LogAddress::SCT_COMMAND, 0, 1),
-    };
-    let mut page = [0; PAGE_SIZE];
-    disk.drive.execute(read, Payload::In(&mut page)).await?.result?;
-    Ok(Status::parse(&page))
+    Ok(None)
 }

@@ -17,7 +17,6 @@ pub use connect::{Connect, RouteName};
 pub use destroy::Destroy;
 pub use disks::{Disk, Disks};
 pub use executor::{Executor, note_activity, yield_now};
-pub use guard::read_sct_status;
 pub use label::Label;
 pub use target::Target;
 pub use trace::nanos;

@@ -24,7 +24,7 @@ enum Command {
     /// Show SCT Status: temperatures, and how the last SCT command is going or went
     ///
     /// This sends one command and nothing before it, so it neither wakes the drive nor ends a
-    /// background Write Same. If the drive aborts it through SMART, it is repeated through GPL.
+    /// background Write Same.
     Status(Drives),
     /// Plot the temperatures that the drive has logged
     History(Drives),

@@ -6,15 +6,14 @@ use uahci::ata::smart::Health;
 use super::Drives;
 use crate::args::Global;
 use crate::error::{Error, Exit, Result};
-use crate::{pages, session};
+use crate::pages;
 
 pub(super) fn run(drives: &Drives, global: &Global) -> Result<Exit> {
-    let route = drives.route.map(Route::from);
     let session = drives.session(global).options(|options| options.auto_sense(false));
     Ok(session.open(&drives.targets)?.each(async |disk| {
-        let status = match session::read_sct_status(disk, route).await {
+        let status = match disk.drive.sct_status().await {
             Err(uahci::Error::Command(error)) if error.is_abort() => {
-                return Err(unsupported(route));
+                return Err(unsupported(disk.drive.sct_route()));
             }
             other => other?,
         };
@@ -24,14 +23,14 @@ pub(super) fn run(drives: &Drives, global: &Global) -> Result<Exit> {
     }))
 }
 
-fn unsupported(route: Option<Route>) -> Error {
-    let through = match route {
-        Some(Route::Smart) => " through SMART",
-        Some(Route::Gpl) => " through GPL",
-        None => "",
+/// IDENTIFY would tell which routes the drive has, but it would also end a background run.
+fn unsupported(route: Route) -> Error {
+    let (this, other) = match route {
+        Route::Smart => ("SMART", "gpl"),
+        Route::Gpl => ("GPL", "smart"),
     };
-    let error = Error::failed(format!(
-        "the drive does not support SCT{through}: it aborted the read of SCT Status"
-    ));
-    if route.is_some() { error.hint("without --route, both routes are tried") } else { error }
+    Error::failed(format!(
+        "the drive does not support SCT through {this}: it aborted the read of SCT Status"
+    ))
+    .hint(format!("if `uahci report` lists SCT for this drive, try --route {other}"))
 }

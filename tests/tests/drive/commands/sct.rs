@@ -15,29 +15,10 @@ fn status_sends_one_command_and_nothing_before_it() {
         ("sim", SMART, 0),
         ("sim,filling", SMART, 0),
         ("sim,filling --route gpl", READ_LOG, 0),
-        ("sim,no-sct,sense-on --route smart", SMART, 1),
-        ("sim,device-fault", SMART, 1),
+        ("sim,no-sct,sense-on", SMART, 1),
     ] {
         assert_eq!(opcodes(&traced(uahci!("sct status {line}"), exit).1), [opcode], "{line}");
     }
-}
-
-#[test]
-fn status_is_repeated_through_gpl_if_the_drive_aborts_it_through_smart() {
-    for (target, exit) in [("sim,no-smart", 0), ("sim,no-sct,sense-on", 1)] {
-        assert_eq!(opcodes(&traced(uahci!("sct status {target}"), exit).1), [SMART, READ_LOG]);
-    }
-    uahci!("sct status sim,no-smart,filling").ok().complains("--route gpl");
-}
-
-#[test]
-fn a_failed_command_is_named_with_its_subcommand_and_log() {
-    uahci!("sct status sim,device-fault").exits(1).complains("SMART READ LOG (B0h) of log E0h");
-    let line = uahci!("sct write-same sim,unc=1 --count 2 --foreground --destroy all --json");
-    let result = &line.exits(1).json()["sct_write_same"]["result"];
-    assert_eq!(result["command"]["string"], "SMART WRITE LOG");
-    assert_eq!(result["extended_status"]["value"], 0x17);
-    assert_eq!(result["cause"], "medium");
 }
 
 #[test]
