@@ -41,8 +41,9 @@ impl Fault {
 
 impl Port {
     /// Looks for errors, with one register read if there are none. `stalled` says that commands
-    /// have been in flight for a while with no news, which earns a closer look.
-    pub(crate) fn check(&self, epoch: Epoch, stalled: bool) -> Result<(), Failure> {
+    /// have been in flight for a while with no news, which earns a closer look. Gives
+    /// PxIS, whose lesser news is left for [`report_disturbance`](Self::report_disturbance).
+    pub(crate) fn check(&self, epoch: Epoch, stalled: bool) -> Result<PxIs, Failure> {
         let port = self.registers();
         let interrupts: PxIs = port.read();
         if self.hba.is_gone() || interrupts.is_all_ones() && port.is_gone() {
@@ -56,8 +57,7 @@ impl Port {
             });
         }
         self.judge(interrupts, stalled)?;
-        self.report_disturbance(interrupts);
-        Ok(())
+        Ok(interrupts)
     }
 
     /// Tells of what did not stop the port, and clears it.

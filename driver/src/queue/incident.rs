@@ -74,7 +74,7 @@ impl Queue {
             (Failure::LinkLost | Failure::ControllerReset, _) => Case::Disconnected,
             _ => Case::Confused,
         };
-        self.flight = Flight::new(now);
+        (self.flight, self.overflow_seen) = (Flight::new(now), None);
         // Before any observer is told, so that the commands are not lost if one panics.
         self.begin(case, aftermath, now);
         fault.disturbance().into_iter().chain([fault.event()]).for_each(|event| self.emit(event));

@@ -73,6 +73,8 @@ pub struct Queue {
     /// The controller's epoch when the engine was started.
     epoch: Epoch,
     next_watch: Timestamp,
+    /// When a watch first found the PxIS.OFS that it has left set.
+    overflow_seen: Option<Timestamp>,
     incident: Option<Box<Incident>>,
     /// Why the engine is stopped for good.
     down: Option<Failure>,
@@ -103,6 +105,7 @@ impl Queue {
             flight: Flight::new(now),
             epoch,
             next_watch: now + watch::PERIOD,
+            overflow_seen: None,
             incident: None,
             down: None,
             offline: None,

@@ -8,6 +8,7 @@ use super::Queue;
 use super::incident::Aftermath;
 use super::tags::{Tag, Tags};
 use crate::port::Case;
+use crate::regs::PxIs;
 use crate::{Failure, Origin};
 
 /// Often enough that nobody waits on it, and seldom enough to vanish among the commands' reads.
@@ -34,8 +35,9 @@ impl Queue {
         self.flight.alarm &= !idle;
         let stalled = !idle && now.since(self.flight.last_news) >= PERIOD;
         let doubtful = stalled || !self.overdue(now).is_empty();
-        if let Err(failure) = self.port.check(self.epoch, doubtful) {
-            return self.stop_for(failure, Tags::NONE, now);
+        match self.port.check(self.epoch, doubtful) {
+            Ok(interrupts) => self.report_disturbance(interrupts, now),
+            Err(failure) => return self.stop_for(failure, Tags::NONE, now),
         }
         if doubtful {
             // The hint may have been lost, or the caller may not have polled for long.
@@ -48,6 +50,18 @@ impl Queue {
                 self.stop_for(Failure::TimedOut, overdue, now);
             }
         }
+    }
+
+    /// An overflow may have halted the port. So it stays in PxIS, where a stall will find it, until
+    /// every command that can have caused it has ended.
+    fn report_disturbance(&mut self, mut interrupts: PxIs, now: Timestamp) {
+        let seen = self.overflow_seen.take().unwrap_or(now);
+        let mut flight = self.flight.tags;
+        if interrupts.any(PxIs::OVERFLOW) && flight.any(|tag| self.ledger[tag].sent <= seen) {
+            self.overflow_seen = Some(seen);
+            interrupts.0 &= !PxIs::OVERFLOW;
+        }
+        self.port.report_disturbance(interrupts);
     }
 
     fn overdue(&self, now: Timestamp) -> Tags {

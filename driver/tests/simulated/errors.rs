@@ -90,6 +90,17 @@ fn a_transfer_that_is_short_or_too_long_is_no_success() {
 }
 
 #[test]
+fn an_overflow_is_no_time_out_wherever_the_look_at_the_registers_falls() {
+    for idle in (0..50).step_by(7) {
+        let rig = Rig::new("ssd");
+        let mut queue = rig.queue();
+        rig.hba.sleep(idle * MS);
+        rig.inject(Fault::Overflow);
+        assert_eq!(failure(&rig.run(&mut queue, Command::read_dma, 0)), Some(Failure::Link));
+    }
+}
+
+#[test]
 fn what_the_link_recovers_from_is_reported_and_fails_nothing() {
     for fault in [Fault::RecoveredError, Fault::LinkWake] {
         let rig = Rig::new("ssd,latency=120ms");

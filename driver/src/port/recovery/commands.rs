@@ -49,8 +49,8 @@ impl Medic {
         port.issue_single(port.memory.build_own(&command));
 
         let ended = || match port.check(epoch, false) {
-            Ok(()) => port.single_has_ended(epoch).then_some(Ok(())),
-            failed => Some(failed),
+            Ok(_) => port.single_has_ended(epoch).then_some(Ok(())),
+            Err(failure) => Some(Err(failure)),
         };
         let ending = step::wait_for(&*port.hba.hal, timeout, ended).await;
         let len = if command.protocol().is_in() { PAGE_SIZE as u32 } else { 0 };

@@ -48,7 +48,7 @@ impl History {
         let any = |faults: &[Fault]| faults.iter().any(|&fault| self.has(fault));
         let stalls = |mishap: &Mishap| matches!(mishap, Mishap::Slow | Mishap::Fault(Hang(_)));
         match failure {
-            Failure::TimedOut => self.has(Overflow) || self.mishaps.iter().any(stalls),
+            Failure::TimedOut => self.mishaps.iter().any(stalls),
             Failure::ShortTransfer { .. } => self.has(ShortTransfer),
             Failure::Link => any(&[LinkError, Overflow]),
             Failure::HostBus => self.has(HostBusError),
