@@ -11,7 +11,7 @@ use crate::{Interval, Mismatch, RunId, Stats, WorkloadError};
 
 const SLOWEST_KEPT: usize = 10;
 const FAILURES_KEPT: usize = 100;
-const SECTORS_KEPT: usize = 1000;
+pub(crate) const SECTORS_KEPT: usize = 1000;
 
 /// The first few of something, and how many there were in all.
 #[derive(Clone, Debug)]
@@ -23,7 +23,7 @@ pub struct Listed<T> {
 
 impl<T> Listed<T> {
     fn new(room: usize) -> Self {
-        Self { first: Vec::with_capacity(room), room, count: 0 }
+        Self { first: Vec::with_capacity(room.min(SECTORS_KEPT)), room, count: 0 }
     }
 
     pub(crate) fn push(&mut self, item: T) {
@@ -114,7 +114,7 @@ pub struct Results {
 }
 
 impl Results {
-    pub(crate) fn new(run: Option<RunId>) -> Result<Self, WorkloadError> {
+    pub(crate) fn new(run: Option<RunId>, bad_sectors_kept: usize) -> Result<Self, WorkloadError> {
         Ok(Self {
             read: Stats::new()?,
             write: Stats::new()?,
@@ -123,7 +123,7 @@ impl Results {
             slow_nanos: 0,
             failures: Listed::new(FAILURES_KEPT),
             mismatches: Listed::new(SECTORS_KEPT),
-            bad_sectors: Listed::new(SECTORS_KEPT),
+            bad_sectors: Listed::new(bad_sectors_kept),
             verified: 0,
             overdue: 0,
             elapsed_nanos: 0,
@@ -181,7 +181,8 @@ impl Results {
     }
 
     /// Sectors that failed when read alone, with
-    /// [`locate_bad_sectors`](crate::Workload::locate_bad_sectors). The first 1,000 are kept.
+    /// [`locate_bad_sectors`](crate::Workload::locate_bad_sectors). The first 1,000 are kept,
+    /// or as many as [`keep_bad_sectors`](crate::Workload::keep_bad_sectors) says.
     pub fn bad_sectors(&self) -> &Listed<Lba> {
         &self.bad_sectors
     }

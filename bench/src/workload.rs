@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use uahci::ata::LogAddress;
 
+use crate::results::SECTORS_KEPT;
 use crate::{Pattern, RunId, WorkloadError};
 
 const DEFAULT_BLOCK: u64 = 4096;
@@ -32,6 +33,7 @@ pub struct Workload {
     pub(crate) verify: bool,
     pub(crate) read_back: bool,
     pub(crate) locate: bool,
+    pub(crate) bad_sectors_kept: usize,
 }
 
 impl Workload {
@@ -55,6 +57,7 @@ impl Workload {
             verify: false,
             read_back: true,
             locate: false,
+            bad_sectors_kept: SECTORS_KEPT,
         }
     }
 
@@ -139,6 +142,11 @@ impl Workload {
     /// Reads a block that fails again in parts, until each unreadable sector in it is known.
     pub fn locate_bad_sectors(self) -> Self {
         Self { locate: true, ..self }
+    }
+
+    /// How many of the sectors so located the results list. The default is 1,000.
+    pub fn keep_bad_sectors(self, count: usize) -> Self {
+        Self { bad_sectors_kept: count, ..self }
     }
 
     /// What the workload does.

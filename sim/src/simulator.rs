@@ -45,6 +45,13 @@ impl Simulator {
         self.0.board.violations()
     }
 
+    /// Why a command failed that neither driver nor drive is to blame for, if one has: the drives
+    /// were at their [memory limit](Drive::memory_limit), or an image could not be used. The driver
+    /// sees a host bus error.
+    pub fn breakdown(&self) -> Option<&str> {
+        self.0.board.breakdown.get().map(String::as_str)
+    }
+
     /// The counts for the whole controller.
     pub fn counters(&self) -> Counters {
         self.0.counters()

@@ -111,7 +111,7 @@ impl Job {
         Ok(Self {
             schedule: Schedule::new(workload, &plan),
             verifier: Verifier::default(),
-            results: Results::new(run.filter(|_| workload.verify))?,
+            results: Results::new(run.filter(|_| workload.verify), workload.bad_sectors_kept)?,
             workload: workload.clone(),
             plan,
             controller,

@@ -121,6 +121,9 @@ impl Disks {
         exits.extend(self.missing.iter().map(|(_, error)| error.exit()));
         exits.extend(self.trace.and_then(|trace| trace.finish().err()).map(|error| error.report()));
         for (label, simulator) in &self.simulators {
+            exits.extend(simulator.breakdown().map(|reason| {
+                label.report(Error::failed(format!("the simulator cannot go on: {reason}")))
+            }));
             exits.extend(simulator.violations().into_iter().map(|violation| {
                 Error::failed(format!("a rule of AHCI or ATA was broken: {violation}"))
                     .hint("unless `raw` or `exec` asked for just that, it is a bug in uahci")

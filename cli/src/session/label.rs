@@ -1,15 +1,16 @@
 //! How output names a drive. Whatever comes from a simulated one says so.
 
 use std::fmt::{self, Display};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use serde_json::{Value, json};
 use uahci::{Event, Queue};
+use uahci_sim::Simulator;
 
 use crate::error::{Error, Exit};
 use crate::output::{self, outln};
-use crate::style;
+use crate::{style, units};
 
 /// A failing cable can raise thousands of events, which would bury the result.
 const MOST_EVENTS: u32 = 20;
@@ -28,12 +29,47 @@ struct Shared {
     json: bool,
     printed: AtomicBool,
     events: AtomicU32,
+    /// The simulator and port behind a simulated drive.
+    socket: OnceLock<(Simulator, u8)>,
 }
 
 impl Label {
     pub(super) fn new(name: &str, simulated: bool, json: bool) -> Self {
         let name = style::printable(name);
-        Self(Arc::new(Shared { name, simulated, json, printed: false.into(), events: 0.into() }))
+        let (printed, events, socket) = Default::default();
+        Self(Arc::new(Shared { name, simulated, json, printed, events, socket }))
+    }
+
+    pub(super) fn attach(&self, simulator: &Simulator, port: u8) {
+        self.0.socket.get_or_init(|| (simulator.clone(), port));
+    }
+
+    /// Whether the drive's simulator has broken down, so that failures say nothing of the drive.
+    /// [`Disks::finish`](super::Disks::finish) gives the reason.
+    pub fn simulator_failed(&self) -> bool {
+        self.0.socket.get().is_some_and(|(simulator, _)| simulator.breakdown().is_some())
+    }
+
+    /// Refuses `what` if the bytes that it stamps on each drive are more than simulators can keep.
+    pub fn check_room<'a>(
+        stamped: impl IntoIterator<Item = (&'a Self, u64)>,
+        what: &str,
+    ) -> Result<(), Error> {
+        let (mut total, mut limit) = (0u64, u64::MAX);
+        for (label, bytes) in stamped {
+            if let Some((simulator, port)) = label.0.socket.get()
+                && let Ok(Some(most)) = simulator.with_drive(*port, |drive| drive.memory_limit())
+            {
+                (total, limit) = (total.saturating_add(bytes), most);
+            }
+        }
+        if total <= limit {
+            return Ok(());
+        }
+        let (total, limit) = (units::size(total), units::size(limit));
+        Err(Error::usage(format!(
+            "{what} writes {total}, and simulated drives can keep only {limit} in all"
+        )))
     }
 
     /// `0000:03:00.0/2` or `sim:hdd/2`.
@@ -83,6 +119,9 @@ impl Label {
     }
 
     pub(super) fn show_event(&self, event: &Event) {
+        if self.simulator_failed() {
+            return;
+        }
         let is_grave =
             matches!(event, Event::Offline(_) | Event::DriveChanged | Event::WritesInDoubt);
         if is_grave {

@@ -58,7 +58,11 @@ impl Session<'_> {
             },
             named: ports.len() == 1 || wanted.ports.contains(&port),
         };
-        Ok(ports.iter().map(place).collect())
+        let places: Vec<_> = ports.iter().map(place).collect();
+        if let Some((_, simulator)) = disks.simulators.last().filter(|_| simulated) {
+            places.iter().for_each(|place| place.label.attach(simulator, place.port.get()));
+        }
+        Ok(places)
     }
 
     pub(super) fn open_places(&self, places: Vec<Place>, disks: &mut Disks) {

@@ -41,9 +41,6 @@ impl Drive {
             return Err("a command FIS with a wrong type, a PM port or reserved bits".to_owned());
         }
         self.advance(now);
-        if let Some(trouble) = self.trouble.take() {
-            return Err(trouble.to_string());
-        }
         let registers = Registers::from_fis(fis);
         self.note_command(registers);
         let decoded = self.decode(registers);
@@ -77,6 +74,9 @@ impl Drive {
         now: Timestamp,
     ) -> Outcome {
         self.advance(now);
+        if let Some(trouble) = self.trouble.take() {
+            return Outcome::Broken(trouble.to_string());
+        }
         let was_halted = self.logs.ncq.halted;
         match self.perform(plan, data) {
             Ok(reply) | Err(Exit::Failed(reply)) => {
@@ -85,6 +85,7 @@ impl Drive {
             }
             Err(Exit::BusyUntil(until)) => Outcome::Busy { until },
             Err(Exit::Stopped) => Outcome::Stopped,
+            Err(Exit::Violation(rule)) => Outcome::Violation(rule),
             Err(Exit::Broken(error)) => Outcome::Broken(error.to_string()),
         }
     }

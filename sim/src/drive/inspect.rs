@@ -23,6 +23,12 @@ impl Drive {
         self.sector_size
     }
 
+    /// The bytes of written data that it shares with the other drives of the process; `None` if
+    /// it has an image. Zeros take no room, and data that repeats takes little.
+    pub fn memory_limit(&self) -> Option<u64> {
+        self.medium.memory_limit()
+    }
+
     /// Reads whole sectors as they are stored, cached writes included and flaws left out.
     pub fn peek(&self, lba: u64, into: &mut [u8]) -> Result<(), DriveError> {
         let lbas = self.whole_sectors(lba, into.len())?;

@@ -52,6 +52,7 @@ pub enum Exit {
     Failed(Reply),
     BusyUntil(Timestamp),
     Stopped,
+    Violation(String),
     Broken(DriveError),
 }
 

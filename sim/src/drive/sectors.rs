@@ -8,7 +8,7 @@ use super::decode::{Operation, Span};
 use super::identity::Bit;
 use super::medium::{CHUNK, Durability};
 use super::page::{PAGE_SIZE, Page};
-use super::reply::{Reply, Sense, Step, valid};
+use super::reply::{Exit, Reply, Sense, Step, valid};
 use super::sct::Timer;
 use super::wire::{DataPort, error};
 use super::{Drive, DriveError};
@@ -91,8 +91,8 @@ impl Drive {
         }
         let sectors: u64 = ranges.iter().map(|lbas| lbas.end - lbas.start).sum();
         if let Some(most) = self.config.max_trim.filter(|&most| sectors > most) {
-            let problem = format!("a TRIM of {sectors} sectors is more than this drive can take");
-            return Err(DriveError::option(format!("max-trim={most}"), problem).into());
+            let rule = format!("a TRIM of {sectors} sectors to a drive with max-trim={most}");
+            return Err(Exit::Violation(rule));
         }
         for lbas in ranges {
             self.note_user_write();

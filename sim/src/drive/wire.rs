@@ -108,6 +108,8 @@ pub enum Outcome {
     },
     /// The controller broke off the transfer.
     Stopped,
+    /// The data broke this rule.
+    Violation(String),
     /// The simulation cannot go on, for this reason.
     Broken(String),
 }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use fastrand::Rng;
 use uahci_hal as hal;
@@ -48,6 +48,8 @@ pub struct Board {
     pub(super) maps: AtomicU64,
     pub(super) unmaps: AtomicU64,
     violations: Mutex<Vec<Violation>>,
+    /// The first trouble that was the simulator's own.
+    pub breakdown: OnceLock<String>,
     /// The ports whose next command fails, for a violation that no command has shown yet.
     doomed: AtomicU32,
     /// The percentage of reads and FISes that are arbitrary.
@@ -70,6 +72,7 @@ impl Board {
             maps: AtomicU64::new(0),
             unmaps: AtomicU64::new(0),
             violations: Mutex::default(),
+            breakdown: OnceLock::new(),
             doomed: AtomicU32::new(0),
             hostility: AtomicU8::new(0),
             lies: Mutex::new(Rng::with_seed(hardware.seed)),

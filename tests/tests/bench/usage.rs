@@ -38,6 +38,7 @@ fn bad_options_are_named() {
         ("--rate-iops 0", "rate must be more than zero"),
         ("--rw smart --verify", "does not apply to the smart workload"),
         ("--rw randrw --rwmixread 101", "0 to 100"),
+        ("--rw write --verify --destroy all", "can keep only 2 GiB"),
         ("--rw log:25h", "saved data"),
         ("--cpus-allowed 1023", "CPU 1023"),
         ("--plot no/such/folder.svg", "cannot write no/such/folder.svg"),

@@ -11,7 +11,8 @@ fn every_mistake_gets_its_line_and_a_suggestion() {
     let lab = Lab::new(
         "[limits]\ntemprature = 60\n\
          [[step]]\nkind = 'scann'\n\
-         [[step]]\nkind = 'bench'\nrw = 'randread'\nbs = '4 KiBB'\niodeph = 4\nmax-latency.p99 = 20\n",
+         [[step]]\nkind = 'bench'\nrw = 'randread'\nbs = '4 KiBB'\niodeph = 4\nmax-latency.p99 = 20\n\
+         loops = 1\n",
     );
     let ran = lab.qualify("sim --trace trace").exits(2);
     for problem in [
@@ -74,4 +75,9 @@ fn the_way_in_which_a_plan_was_saved_does_not_matter() {
         assert_eq!(lab.drive("sim", 0)["steps"][0]["measurements"][0]["bytes"], 1 << 20);
         assert_eq!(lab.journal("run")[0]["plan"], "prüfung");
     }
+}
+
+#[test]
+fn a_workload_needs_an_end() {
+    Lab::step("bench", "rw = 'randread'").qualify("sim").exits(2).complains("it has no end");
 }

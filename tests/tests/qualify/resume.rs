@@ -75,8 +75,8 @@ fn a_write_same_that_outlived_the_run_is_taken_over() {
 #[test]
 fn ctrl_c_leaves_reports_that_say_incomplete() {
     for kind in ["scan", "self-test", "write-same"] {
-        let lab = Lab::step(kind, "");
-        let endless = "sim:hdd,self-test-time=1h,fill-time=1h,latency=1ms --destroy all";
+        let lab = Lab::step(kind, if kind == "scan" { "bs = '512'\niodepth = 1" } else { "" });
+        let endless = "sim,sectors=4096,self-test-time=1h,fill-time=1h,latency=20ms --destroy all";
         let mut running = lab.qualify(endless).spawn();
         running.wait_until(|running| running.stderr().contains("started"));
         running.signal("INT");
@@ -111,6 +111,17 @@ fn a_drive_that_does_not_come_back_stays_incomplete() {
     let lab = Lab::step("scan", "");
     kill_at_checkpoint(&lab, LONG);
     lab.qualify(&format!("{SMALL} --resume")).exits(1).prints("1 incomplete, 1 passed");
+}
+
+#[test]
+fn a_drive_that_has_changed_does_not_inherit_its_steps() {
+    let lab = Lab::step("scan", "");
+    lab.qualify("sim,sectors=64").ok();
+    let journal = lab.text("out/results.jsonl");
+    for changed in ["sectors=4096", "sectors=64,firmware=NEW"] {
+        lab.qualify(&format!("sim,{changed} --resume")).exits(2).complains("began the run as");
+    }
+    assert_eq!(lab.text("out/results.jsonl"), journal);
 }
 
 #[test]

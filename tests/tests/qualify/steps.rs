@@ -43,7 +43,70 @@ fn a_scan_lists_each_bad_lba() {
 #[test]
 fn a_scan_of_a_ruined_drive_is_given_up() {
     let drive = Lab::step("scan", "").drive("sim:hdd,unc=0-7000000000", 1);
-    assert_says(&drive["steps"][0]["notes"], "given up");
+    assert_says(&drive["steps"][0]["message"], "given up after more than 1,000 errors");
+}
+
+#[test]
+fn a_plan_says_how_many_bad_lbas_are_worth_listing() {
+    let drive = Lab::step("scan", "give-up-after = 1200").drive(&format!("{SMALL},unc=1-1200"), 1);
+    assert_eq!(drive["steps"][0]["bad_lbas"]["first"], json!(Vec::from_iter(1..=1200)));
+    assert!(!drive.to_string().contains("given up"));
+
+    let plan = "[[step]]\nkind = 'erc'\nread = '7s'\nwrite = '7s'\n\
+                [[step]]\nkind = 'write-same'\ngive-up-after = 2";
+    let ruined = format!("{SMALL},virtual-clock,slow=9-99:20s --destroy all");
+    let step = &Lab::new(plan).drive(&ruined, 1)["steps"][1];
+    assert_says(&step["message"], "given up after more than 2 errors");
+}
+
+#[test]
+fn failed_writes_do_not_make_a_bad_lba_count_twice() {
+    let lab = Lab::step("write-verify", "give-up-after = 50\nbs = '4k'");
+    let drive = lab.drive(&format!("{SMALL},unc=0-47 --destroy all"), 1);
+    assert_eq!(drive["steps"][0]["bad_lbas"]["first"], json!(Vec::from_iter(0..48)));
+}
+
+#[test]
+fn an_allowance_for_errors_covers_neither_a_flush_nor_every_command() {
+    let lab = Lab::step("write-verify", "max-errors = 5");
+    assert_eq!(lab.drive(&format!("{SMALL},flush-fails --destroy all"), 1)["cause"], "write-error");
+    let lab = Lab::step("bench", "rw = 'read'\nsize = '16k'\nmax-errors = 9\nmin-iops = 1");
+    assert_eq!(lab.drive("sim,unc=0-99", 1)["cause"], "unreadable-sector");
+}
+
+#[test]
+fn a_locked_drive_fails_for_its_lock_and_not_for_its_sectors() {
+    for kind in ["scan", "write-same"] {
+        let drive = Lab::step(kind, "").drive(&format!("{SMALL},locked --destroy all"), 1);
+        assert_says(&drive["steps"][0]["message"], "locked with a password");
+    }
+}
+
+#[test]
+fn commands_that_were_never_sent_cannot_meet_a_latency_limit() {
+    let load = "rw = 'read'\nruntime = '1s'\nrate-iops = 100\nmax-latency.p99 = '5s'";
+    Lab::step("bench", load).drive("sim,virtual-clock,latency=1ms", 0);
+    let drive = Lab::step("bench", load).drive("sim,virtual-clock,latency=100ms", 1);
+    assert_says(&drive["steps"][0]["message"], "fell behind");
+}
+
+#[test]
+fn a_plan_that_outgrows_the_simulator_is_refused_at_once() {
+    let lab = Lab::built_in("burn-in");
+    lab.qualify("sim --destroy all").exits(2).complains("only 2 GiB").complains("sectors=");
+    lab.qualify("sim,ports=3,sectors=2097152 --destroy all").exits(2).complains("writes 3 GiB");
+    assert!(!lab.path("out").exists());
+}
+
+#[test]
+fn a_drive_is_not_blamed_when_its_simulator_breaks_down() {
+    let lab = Lab::step("scan", "bs = '512'\niodepth = 1");
+    let mut running = lab.qualify("sim,image=image,latency=1ms").spawn();
+    running.wait_until(|running| running.stderr().contains("started"));
+    fs::write(lab.path("image"), "").unwrap();
+    let ran = running.wait().exited(1);
+    ran.prints("INCOMPLETE").complains("the simulator cannot go on: image");
+    assert!(!ran.stderr.contains("reach memory") && !ran.stderr.contains("a bug"), "{ran}");
 }
 
 #[test]

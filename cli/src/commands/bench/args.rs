@@ -135,6 +135,16 @@ impl Args {
         counted.is_none() && self.runtime.is_none() && !self.verify
     }
 
+    /// The bytes that are certain to get a stamp on a drive of this capacity.
+    pub fn stamped_bytes(&self, capacity: u64) -> u64 {
+        let covers_range = self.runtime.is_none() && self.number_ios.is_none();
+        let rest = capacity.saturating_sub(self.offset.unwrap_or(0));
+        match self.verify && covers_range && self.workload().writes() {
+            true => self.size.map_or(rest, |size| size.min(rest)),
+            false => 0,
+        }
+    }
+
     pub fn workload(&self) -> Workload {
         let mut it = Workload::new(self.rw).depth(self.iodepth).seed(self.randseed);
         it = with(it, self.bs, Workload::block_size);

@@ -78,6 +78,11 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     let session = Session::new(global, &args.connect).identify().polled_directly(args.wait.into());
     let session = if workload.writes() { session.destroy(&args.destroy, &what) } else { session };
     let mut disks = session.open(&args.targets)?;
+    let stamped = disks.iter().filter_map(|disk| {
+        Some((&disk.label, args.stamped_bytes(disk.drive.identity()?.capacity())))
+    });
+    Label::check_room(stamped, &format!("{what} with --verify"))
+        .map_err(|error| error.hint("add --size 64M, or give the drives an image=FILE"))?;
 
     let (mut runs, mut exit) = (Vec::new(), Exit::Fine);
     for disk in disks.take() {
@@ -107,6 +112,10 @@ fn measure(runs: &mut [Run], plot: Option<OutFile>, args: &Args, global: &Global
 
     workers::run(runs, args)?;
 
+    // A simulator that broke down is reported at the end, and its drives have no result.
+    if runs.iter().any(|run| run.label.simulator_failed()) {
+        return Ok(Exit::Failed);
+    }
     for run in runs.iter() {
         run.label.print(|| json::report(run, args), || text::report(run, args));
     }

@@ -135,8 +135,8 @@ fn work(mut tasks: Vec<Task<'_>>, waiting: Waiting) {
         let stopping = stop::requested();
         let mut idle_for = LONGEST_SLEEP;
         tasks.retain_mut(|task| {
-            let Run { job, queue, .. } = &mut *task.run;
-            if stopping {
+            let Run { job, queue, label } = &mut *task.run;
+            if stopping || label.simulator_failed() {
                 job.stop();
             }
             match job.step(queue) {

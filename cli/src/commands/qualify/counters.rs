@@ -71,6 +71,13 @@ impl Counter {
     pub fn is(&self, other: &Self) -> bool {
         self.selector == other.selector
     }
+
+    /// By how much it has grown, at the least. A power cycle clears a PHY counter, so one that has
+    /// fallen has counted up from zero.
+    pub fn growth_to(&self, after: i64) -> i128 {
+        let was_cleared = self.selector.family == Family::Phy && after < self.value;
+        i128::from(after) - if was_cleared { 0 } else { i128::from(self.value) }
+    }
 }
 
 /// Every counter that has a value.
@@ -118,4 +125,21 @@ pub fn read(snapshot: &Snapshot) -> Vec<Counter> {
 
 fn statistic_id(id: StatisticId) -> String {
     format!("{}:{}", id.page(), id.offset())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_power_cycle_does_not_hide_link_errors() {
+        let at_five = |family| Counter {
+            selector: Selector { family, id: "1".into() },
+            name: String::new(),
+            value: 5,
+            saturated: false,
+        };
+        assert_eq!([0, 3, 5, 7].map(|after| at_five(Family::Phy).growth_to(after)), [0, 3, 0, 2]);
+        assert_eq!(at_five(Family::Attribute).growth_to(3), -2);
+    }
 }

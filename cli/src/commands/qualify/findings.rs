@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::cause::Cause;
 
-/// How many sectors are listed. A sweep that meets more errors than this is given up.
-pub const MOST_SECTORS: usize = 1000;
+/// As many as a line of the journal has room for.
+pub const MOST_BAD_LBAS: usize = 500_000;
+const MOST_MISMATCHES: usize = 1000;
 const MOST_FAILURES: usize = 100;
 const PERCENTILES: [f64; 6] = [0.0, 50.0, 90.0, 99.0, 99.9, 99.99];
 
@@ -27,8 +28,8 @@ pub struct Findings {
 
 impl Findings {
     pub fn absorb(&mut self, more: Self) {
-        self.bad_lbas.absorb(more.bad_lbas, MOST_SECTORS);
-        self.mismatches.absorb(more.mismatches, MOST_SECTORS);
+        self.bad_lbas.absorb(more.bad_lbas, MOST_BAD_LBAS);
+        self.mismatches.absorb(more.mismatches, MOST_MISMATCHES);
         self.failed_commands.absorb(more.failed_commands, MOST_FAILURES);
         for next in more.measurements {
             match self.measurements.iter_mut().find(|it| it.direction == next.direction) {
@@ -38,9 +39,27 @@ impl Findings {
         }
     }
 
+    pub fn add_bad_lba(&mut self, lba: u64) {
+        self.bad_lbas.absorb(Listed { count: 1, first: vec![lba] }, MOST_BAD_LBAS);
+    }
+
+    pub fn add_mismatch(&mut self, mismatch: Mismatch) {
+        self.mismatches.absorb(Listed { count: 1, first: vec![mismatch] }, MOST_MISMATCHES);
+    }
+
+    pub fn add_failure(&mut self, failure: Failure) {
+        self.failed_commands.absorb(Listed { count: 1, first: vec![failure] }, MOST_FAILURES);
+    }
+
     /// A read that fails for its bad sectors is no error beyond them.
     pub fn errors(&self) -> u64 {
-        self.bad_lbas.count.max(self.failed_commands.count)
+        self.errors_with(0, 0)
+    }
+
+    /// The errors that there would be with these added.
+    pub fn errors_with(&self, bad_lbas: u64, failed_commands: u64) -> u64 {
+        let failed_commands = self.failed_commands.count.saturating_add(failed_commands);
+        self.bad_lbas.count.saturating_add(bad_lbas).max(failed_commands)
     }
 }
 
@@ -54,10 +73,6 @@ pub struct Listed<T> {
 impl<T> Listed<T> {
     pub fn is_empty(&self) -> bool {
         self.count == 0
-    }
-
-    pub fn push(&mut self, item: T) {
-        self.absorb(Self { count: 1, first: vec![item] }, MOST_SECTORS);
     }
 
     /// The listed items as text, at most `most`, and then how many more there are.

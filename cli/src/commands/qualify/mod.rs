@@ -32,7 +32,7 @@ use self::run::{Run, Verdict};
 use self::trial::{Logbooks, Trial};
 use crate::args::Global;
 use crate::error::{Error, Exit, Result};
-use crate::session::{Connect, Destroy, Executor, Session, Target};
+use crate::session::{Connect, Destroy, Executor, Label, Session, Target};
 use crate::{output, stop, style};
 
 /// One thread stamps and checks the data of about this many disks at their full rate.
@@ -46,6 +46,7 @@ const MOST_THREADS: usize = 4;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   uahci qualify quick sim:hdd,ports=4 --out first-look
+  uahci qualify burn-in sim:hdd,sectors=65536 --out trial --destroy all
   uahci qualify burn-in --print-plan > mine.toml
   uahci qualify mine.toml 03:00.0 04:00.0 --out rack-7 --destroy all")]
 pub struct Args {
@@ -106,6 +107,12 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     if let Some(step) = &destructive {
         roster::require_leave(&mut candidates, &args.destroy, step)?;
     }
+    let stamped =
+        candidates.iter().map(|it| (&it.disk.label, plan.stamped_bytes(it.info.capacity_bytes)));
+    Label::check_room(stamped, &format!("the plan {}", source.name)).map_err(|error| {
+        error.hint("make them small, as in sim,sectors=65536, or give them an image=FILE")
+    })?;
+    earlier.map_or(Ok(()), |run| roster::require_unchanged(&candidates, run))?;
     stop::check()?;
 
     let (mut journal, mut run) = resumed.map_or_else(|| Journal::create(folder, header), Ok)?;
@@ -203,7 +210,7 @@ fn conclude(folder: &Path, run: &Run, recorded: Result<()>, global: &Global) -> 
             Error::interrupted("interrupted").hint("to go on, add --resume").report()
         }
         Ok(()) if unfinished => Error::failed("some drives have not finished the plan")
-            .hint("name their ports, and add --resume")
+            .hint("to go on, name their targets and add --resume")
             .report(),
         Ok(()) => Exit::Fine,
     };

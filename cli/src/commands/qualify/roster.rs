@@ -6,8 +6,9 @@ use uahci::ata::Identify;
 
 use super::record::DriveInfo;
 use super::run::Run;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::session::{Destroy, Disk, Disks};
+use crate::{style, units};
 
 /// A drive that is open.
 #[derive(Debug)]
@@ -45,6 +46,27 @@ pub fn enrol(disks: &mut Disks, earlier: Option<&Run>) -> Vec<Candidate> {
         Candidate { disk, info, identity }
     };
     open.into_iter().zip(identities).map(enrol).collect()
+}
+
+/// Refuses a drive that is not what it was: the steps that it has finished would vouch for sectors
+/// or firmware that they never saw.
+pub fn require_unchanged(candidates: &[Candidate], earlier: &Run) -> Result<()> {
+    let facts = |info: &DriveInfo| {
+        let (model, firmware) = (&info.model_name, &info.firmware_version);
+        format!("{model}, firmware {firmware}, {} bytes", units::grouped(info.capacity_bytes))
+    };
+    for Candidate { disk, info, .. } in candidates.iter().filter(|it| it.identity.is_ok()) {
+        // A drive that did not identify itself then has no facts to differ from.
+        let before = earlier.drive(&info.id).filter(|it| it.info.capacity_bytes > 0);
+        if let Some(before) = before.filter(|it| facts(&it.info) != facts(info)) {
+            let (id, was, is) = (&info.id, facts(&before.info), facts(info));
+            let message = format!("the drive {id} began the run as {was}, and is now {is}");
+            return Err(Error::usage(style::printable(&message))
+                .hint("resume without it, and test it anew with another --out")
+                .about(&disk.label));
+        }
+    }
+    Ok(())
 }
 
 /// Makes the drives writable, if `destroy` names them all. An unidentified one is never written.

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::DriveError;
 
 /// An error is better than a process that the system kills for its size.
-const MOST_BYTES: usize = 2 << 30;
+pub const MOST_BYTES: usize = 2 << 30;
 static BYTES_HELD: AtomicUsize = AtomicUsize::new(0);
 
 /// Bytes that repeat over a range of the medium.

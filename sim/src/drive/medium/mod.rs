@@ -85,6 +85,10 @@ impl Medium {
         self.set(range, content)
     }
 
+    pub fn memory_limit(&self) -> Option<u64> {
+        matches!(self.store, Store::Memory(_)).then_some(extents::MOST_BYTES as u64)
+    }
+
     pub fn is_dirty(&self) -> bool {
         !self.replaced.is_empty()
     }

@@ -51,7 +51,7 @@ impl Port {
             self.post(fis::PIO_SETUP_AT, &fis::pio_setup(&plan, &fis::plain(tfd::BSY as u8)));
         }
         match outcome {
-            Outcome::Stopped | Outcome::Broken(_) => {}
+            Outcome::Stopped | Outcome::Violation(_) | Outcome::Broken(_) => {}
             Outcome::Busy { until } => {
                 self.active = Some(Active { slot, phase: Phase::Finishing { moved } });
                 self.at(until, Timer::Command);
@@ -124,7 +124,11 @@ impl Port {
         let outcome = drive.execute(plan, &mut transfer, self.now);
         let Transfer { moved, trouble, .. } = transfer;
         match (trouble, outcome) {
-            (None, Outcome::Broken(reason)) => self.violate(reason),
+            (None, Outcome::Violation(rule)) => self.violate(rule),
+            (None, Outcome::Broken(reason)) => {
+                self.board.breakdown.get_or_init(|| reason);
+                self.fail_host_bus();
+            }
             (None, outcome) => return (outcome, moved),
             (Some(Trouble::Overflow), _) => self.overflow(),
             (Some(Trouble::Unmapped), _) => self.violate("DMA into memory that has been unmapped"),

@@ -93,6 +93,15 @@ impl Plan {
         self.steps.iter().find(|step| step.action.destroys())
     }
 
+    /// The bytes that are certain to get a stamp on a drive of this capacity, at the least.
+    pub fn stamped_bytes(&self, capacity: u64) -> u64 {
+        let stamped = self.steps.iter().filter_map(|step| match &step.action {
+            Action::WriteVerify(sweep) => Some(sweep.span.on(capacity)),
+            _ => None,
+        });
+        stamped.map(|bytes| bytes.end - bytes.start).max().unwrap_or(0)
+    }
+
     pub fn temperature_limit(&self) -> Option<i8> {
         self.steps.iter().find_map(|step| match step.action {
             Action::Temperature { limit } => Some(limit),

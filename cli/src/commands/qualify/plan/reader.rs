@@ -63,6 +63,10 @@ impl<'a> Section<'a> {
         self.problems.add(&self.place, message);
     }
 
+    pub fn has(&self, key: &str) -> bool {
+        self.table.get(key).is_some()
+    }
+
     /// A string, number or boolean, which `parse` gets as text.
     pub fn get<T>(&mut self, key: &'static str, parse: impl Fn(&str) -> Parsed<T>) -> Option<T> {
         let value = self.value(key)?;
@@ -74,7 +78,7 @@ impl<'a> Section<'a> {
         key: &'static str,
         parse: impl Fn(&str) -> Parsed<T>,
     ) -> Option<T> {
-        if self.table.get(key).is_none() {
+        if !self.has(key) {
             self.missing.push(key);
         }
         self.get(key, parse)
@@ -134,7 +138,7 @@ impl<'a> Section<'a> {
 
     /// Finishes a section whose other keys cannot be judged, because `key` is missing or wrong.
     pub fn abandon(self, key: &'static str, what: impl Display) {
-        if self.table.get(key).is_some() {
+        if self.has(key) {
             return;
         }
         match self.table.keys().find(|typed| parse::closest(typed.get_ref(), [key]).is_some()) {

@@ -10,6 +10,7 @@ use super::limits::{self, LoadLimits, time_with_unit};
 use super::reader::{self, Section, choice, flag};
 use super::span::{self, Span, whole_sectors};
 use crate::commands::qualify::counters::Selector;
+use crate::commands::qualify::findings::MOST_BAD_LBAS;
 use crate::parse::{self, Parsed};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -23,7 +24,7 @@ pub enum Action {
     Health,
     SelfTest { test: SelfTest, timeout: Option<Duration> },
     Erc(Vec<(ErcTimer, ErcLimit)>),
-    WriteSame { span: Span, pattern: u32 },
+    WriteSame { span: Span, pattern: u32, give_up_after: u64 },
     Scan(Sweep),
     WriteVerify(Sweep),
     Bench { workload: Workload, span: Span, limits: LoadLimits },
@@ -53,6 +54,14 @@ impl Action {
         }
     }
 
+    pub fn needs_medium(&self) -> bool {
+        match self {
+            Self::WriteSame { .. } | Self::Scan(_) | Self::WriteVerify(_) => true,
+            Self::Bench { workload, .. } => workload.pattern().is_media(),
+            _ => false,
+        }
+    }
+
     /// Whether it judges the whole run, and so is due even after a step has failed.
     pub fn is_limit(&self) -> bool {
         matches!(self, Self::Temperature { .. } | Self::Growth { .. })
@@ -66,6 +75,8 @@ pub struct Sweep {
     pub block: u64,
     pub depth: u32,
     pub limits: LoadLimits,
+    /// The errors that it bears, which are never fewer than its limit allows.
+    pub give_up_after: u64,
 }
 
 /// Reads the keys of one kind of step. Returns the step with its default name.
@@ -118,16 +129,28 @@ fn erc(section: &mut Section<'_>) -> Option<Step> {
 
 fn write_same(section: &mut Section<'_>) -> Option<Step> {
     let pattern = section.get("pattern", parse::number).unwrap_or(0xA5A5_A5A5);
-    named("SCT Write Same", Action::WriteSame { span: span::read(section), pattern })
+    let (span, give_up_after) = (span::read(section), give_up_after(section));
+    named("SCT Write Same", Action::WriteSame { span, pattern, give_up_after })
 }
 
 fn sweep(section: &mut Section<'_>) -> Sweep {
+    let limits = limits::read(section);
     Sweep {
         span: span::read(section),
         block: section.get("bs", block).unwrap_or(128 << 10),
         depth: section.get("iodepth", depth).unwrap_or(4),
-        limits: limits::read(section),
+        give_up_after: give_up_after(section).max(limits.errors),
+        limits,
     }
+}
+
+/// Each bad sector costs a real drive seconds, so a ruined one would be read for years.
+fn give_up_after(section: &mut Section<'_>) -> u64 {
+    let errors = section.get("give-up-after", |text| match parse::number::<u64>(text)? {
+        errors if errors <= MOST_BAD_LBAS as u64 => Ok(errors),
+        _ => Err(format!("the most is {MOST_BAD_LBAS}")),
+    });
+    errors.unwrap_or(1000)
 }
 
 fn bench(section: &mut Section<'_>) -> Option<Step> {
@@ -164,6 +187,12 @@ fn bench(section: &mut Section<'_>) -> Option<Step> {
     let ranged = with(workload.clone(), bytes, |it, bytes| it.size(bytes.end - bytes.start));
     if let Err(error) = ranged.check() {
         section.object(error);
+    }
+    // One pass in small blocks takes a disk months, which nobody should get without asking.
+    let ends = ["runtime", "number-ios", "loops", "size"];
+    if pattern.is_some_and(Pattern::is_media) && !ends.iter().any(|key| section.has(key)) {
+        section
+            .object("it has no end; give `runtime` or `number-ios`, or `loops = 1` for one pass");
     }
     named(format!("bench {}", pattern?), Action::Bench { workload, span, limits })
 }

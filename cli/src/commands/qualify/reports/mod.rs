@@ -72,6 +72,9 @@ fn reason(run: &Run, drive: &History) -> String {
     let skipped = drive.count_steps(|outcome| *outcome == super::record::Outcome::Skipped);
     match (drive.results.len(), run.header.steps.len()) {
         (done, all) if done < all => format!("{done} of {all} steps done"),
+        (_, all) if skipped == all => {
+            drive.results.values().next().map(|first| first.message.clone()).unwrap_or_default()
+        }
         (_, all) if skipped > 0 => format!("{skipped} of {all} steps skipped"),
         _ => String::new(),
     }

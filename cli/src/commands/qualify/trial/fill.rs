@@ -26,6 +26,7 @@ impl Trial<'_> {
         identity: &Identify,
         span: Span,
         pattern: u32,
+        give_up_after: u64,
     ) -> (AsyncDrive, Ended) {
         let sectors = match load::sectors_of(span, identity) {
             Ok(sectors) => sectors,
@@ -54,7 +55,7 @@ impl Trial<'_> {
                 ..Checkpoint::default()
             });
         }
-        let ended = self.read_back(&mut drive, identity, &sectors, pattern).await;
+        let ended = self.read_back(&mut drive, identity, &sectors, pattern, give_up_after).await;
         (drive, ended)
     }
 

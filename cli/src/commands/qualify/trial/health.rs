@@ -72,9 +72,9 @@ impl Trial<'_> {
             return skipped("the drive does not report it");
         };
         let change = format!("{} went from {} to {after}", before.name, before.value);
-        match i128::from(after) - i128::from(before.value) {
+        match before.growth_to(after) {
             _ if before.saturated => skipped("the counter has stopped at its maximum"),
-            0 => Ok(format!("{} stayed at {after}", before.name)),
+            _ if after == before.value => Ok(format!("{} stayed at {after}", before.name)),
             growth if growth <= limit.into() => Ok(change),
             // Then the growth most likely comes of that failure, and is not a second one.
             _ => match self.stopped_by() {

@@ -2,32 +2,50 @@
 
 use std::time::Duration;
 
+use uahci_bench::Results;
+
 use super::{Cause, Cut, Ended, Going};
-use crate::commands::qualify::findings::{Direction, Findings, Measurement};
+use crate::commands::qualify::findings::{Direction, Failure, Findings, Measurement};
 use crate::commands::qualify::plan::LoadLimits;
 use crate::units;
 
 /// How many sectors a message names. The findings list more.
 const NAMED: usize = 8;
 
+/// How much of its range a step has covered.
+#[derive(Clone, Copy, Debug)]
+pub enum Coverage {
+    Whole,
+    /// It met more errors than this.
+    GivenUp(u64),
+}
+
 /// The end of a step that put a load on the drive. `cut` is what ended that early, if anything.
-pub fn load(findings: &Findings, limits: &LoadLimits, cut: Going) -> Ended {
+pub fn load(findings: &Findings, limits: &LoadLimits, cut: Going<Coverage>) -> Ended {
     let mut breaches = of_medium(findings, limits);
+    let mut ending = None;
     match cut {
         Err(Cut::Failed(cause, message)) => {
             breaches.retain(|(other, _)| *other != cause);
             breaches.push((cause, message));
         }
         Err(cut) => return Err(cut),
+        Ok(Coverage::GivenUp(most)) => {
+            let most = units::count(most, "error");
+            ending = Some(format!(
+                "given up after more than {most}, so there may be others; raise `give-up-after` to list them"
+            ));
+        }
         // The speed of a load that met errors or was cut short says little.
-        Ok(()) if breaches.is_empty() => {
+        Ok(Coverage::Whole) if breaches.is_empty() => {
             breaches.extend(findings.measurements.iter().flat_map(|it| of_speed(it, limits)));
         }
-        Ok(()) => {}
+        Ok(Coverage::Whole) => {}
     }
     breaches.sort_by_key(|(cause, _)| *cause);
     if let Some(&(cause, _)) = breaches.first() {
-        let messages: Vec<_> = breaches.into_iter().map(|(_, message)| message).collect();
+        let messages: Vec<_> =
+            breaches.into_iter().map(|(_, message)| message).chain(ending).collect();
         return Err(Cut::Failed(cause, messages.join("; ")));
     }
     let mut parts: Vec<_> = findings.measurements.iter().map(summary).collect();
@@ -44,10 +62,30 @@ pub fn load(findings: &Findings, limits: &LoadLimits, cut: Going) -> Ended {
     }
 }
 
+/// Commands that fell due and were never sent are in no latency figure, and would have been the
+/// slowest. A few at the very end are to be expected.
+pub fn backlog(results: &Results, limits: &LoadLimits) -> Going {
+    let overdue = results.overdue();
+    let due = overdue.saturating_add(results.read().commands() + results.write().commands());
+    if limits.latency.is_empty() || overdue <= due / 100 {
+        return Ok(());
+    }
+    Err(Cut::Failed(
+        Cause::Rate,
+        format!(
+            "the drive fell behind `rate-iops`: {overdue} of {due} commands were never sent, so its latency is not known"
+        ),
+    ))
+}
+
 fn of_medium(findings: &Findings, limits: &LoadLimits) -> Vec<(Cause, String)> {
     let Findings { bad_lbas, mismatches, failed_commands, .. } = findings;
     let mut breaches = Vec::new();
-    if findings.errors() > limits.errors {
+    // Such a direction has no figure that a limit could be held against.
+    let only_failed = |failure: &Failure| {
+        findings.measurements.iter().all(|measured| measured.direction != failure.direction)
+    };
+    if findings.errors() > limits.errors || failed_commands.first.iter().any(only_failed) {
         if !bad_lbas.is_empty() {
             let count = units::count(bad_lbas.count, "unreadable sector");
             let lbas = bad_lbas.lines(NAMED, u64::to_string).join(", ");

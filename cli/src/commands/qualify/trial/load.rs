@@ -6,6 +6,7 @@ use uahci::AsyncDrive;
 use uahci::ata::Identify;
 use uahci_bench::{Ending, Job, Listed as Kept, Results, Step, Workload, WorkloadError};
 
+use super::judge::Coverage;
 use super::{Cause, Cut, Ended, Going, Trial, judge};
 use crate::commands::qualify::findings::{
     Direction, Failure, Findings, Listed, Measurement, Mismatch,
@@ -57,10 +58,11 @@ impl Trial<'_> {
             ));
         }
         self.done.findings.absorb(findings);
-        judge::load(&self.done.findings, limits, cut)
+        let ended = judge::load(&self.done.findings, limits, cut.map(|()| Coverage::Whole))?;
+        judge::backlog(&results, limits).map(|()| ended)
     }
 
-    /// Runs a workload to its end, or until more than `most_errors` have come up.
+    /// Runs a workload to its end, or until the step has met more than `most_errors`.
     pub(super) async fn load(
         &mut self,
         drive: &mut AsyncDrive,
@@ -94,7 +96,7 @@ impl Trial<'_> {
                 cut = cut.and(self.check_fatal());
             }
             cut = cut.and(self.check_halt());
-            let errors = failures.max(results.bad_sectors().count());
+            let errors = self.done.findings.errors_with(results.bad_sectors().count(), failures);
             if cut.is_err() || errors > most_errors {
                 job.stop();
             } else if !sampling {
@@ -107,6 +109,11 @@ impl Trial<'_> {
         cut = self.check_fatal().and(cut).and_then(|()| self.require_same_drive(drive));
         if let Some(Ending::Abandoned(reason)) = results.ending() {
             cut = cut.and(Err(Cut::Failed(Cause::CommandError, reason.clone())));
+        }
+        // No allowance for errors covers this one, which leaves every write in doubt.
+        let mut errors = results.failures().first().iter().map(|failure| failure.error);
+        if let Some(flush) = errors.find(|error| error.opcode().is_flush()) {
+            cut = cut.and(Err(uahci::Error::from(flush).into()));
         }
         Ok(Loaded { results, cut })
     }

@@ -129,9 +129,10 @@ impl<'a> Trial<'a> {
             Action::Bench { workload, span, limits } => {
                 self.bench(&mut drive, identity, workload, *span, limits).await
             }
-            Action::WriteSame { span, pattern } => {
+            Action::WriteSame { span, pattern, give_up_after } => {
                 let ended;
-                (drive, ended) = self.write_same(drive, identity, *span, *pattern).await;
+                (drive, ended) =
+                    self.write_same(drive, identity, *span, *pattern, *give_up_after).await;
                 ended
             }
             Action::Temperature { limit } => self.judge_temperature(*limit),
@@ -180,6 +181,11 @@ impl<'a> Trial<'a> {
             self.take_snapshot(drive).await?;
         }
         self.take_temperature(drive).await?;
+        // Its aborts would pass for bad sectors, and to skip the step would let it pass untested.
+        if step.action.needs_medium() && identity.security().is_some_and(|it| it.locked()) {
+            let message = "the drive is locked with a password, so its medium cannot be tested";
+            return Err(Cut::Failed(Cause::CommandError, message.into()));
+        }
         Ok(identity)
     }
 
@@ -194,6 +200,7 @@ impl<'a> Trial<'a> {
     /// Records the step's result.
     async fn finish(&mut self, ended: Ended) -> Going {
         let (outcome, message) = match ended {
+            _ if self.label.simulator_failed() => return Err(Cut::Halted),
             Ok(message) => (Outcome::Passed, message),
             Err(Cut::Skipped(reason)) => (Outcome::Skipped, reason),
             Err(Cut::Failed(cause, message)) => (Outcome::Failed { cause }, message),
@@ -239,7 +246,11 @@ impl<'a> Trial<'a> {
     }
 
     fn check_halt(&self) -> Going {
-        if self.recorder.halted() { Err(Cut::Halted) } else { Ok(()) }
+        if self.recorder.halted() || self.label.simulator_failed() {
+            Err(Cut::Halted)
+        } else {
+            Ok(())
+        }
     }
 
     fn id(&self) -> String {

@@ -7,11 +7,10 @@ use std::time::Instant;
 use uahci::ata::{Identify, Lba};
 use uahci::{AsyncDrive, Error};
 
+use super::judge::Coverage;
 use super::sweep::{STRETCH_TIME, fraction};
 use super::{Cause, Checkpoint, Ended, Going, Trial, judge};
-use crate::commands::qualify::findings::{
-    Direction, Failure, Findings, MOST_SECTORS, Measurement, Mismatch,
-};
+use crate::commands::qualify::findings::{Direction, Failure, Findings, Measurement, Mismatch};
 use crate::commands::qualify::plan::LoadLimits;
 use crate::progress::rate_and_time_left;
 use crate::session::nanos;
@@ -53,9 +52,11 @@ impl Trial<'_> {
         identity: &Identify,
         sectors: &Range<u64>,
         pattern: u32,
+        give_up_after: u64,
     ) -> Ended {
         let mut stretch = Findings::default();
-        let cut = self.compare(drive, identity, sectors, pattern, &mut stretch).await;
+        let cut =
+            self.compare(drive, identity, sectors, pattern, give_up_after, &mut stretch).await;
         self.done.findings.absorb(stretch);
         let read = judge::load(&self.done.findings, &LoadLimits::default(), cut)?;
         Ok(format!("filled with {pattern:08X}h; {read}"))
@@ -68,8 +69,9 @@ impl Trial<'_> {
         identity: &Identify,
         sectors: &Range<u64>,
         pattern: u32,
+        give_up_after: u64,
         found: &mut Findings,
-    ) -> Going {
+    ) -> Going<Coverage> {
         let (expected, size) =
             (Expected::new(pattern, identity), identity.logical_sector_size() as usize);
         let block = (BLOCK_BYTES / size).max(1) as u64;
@@ -78,11 +80,9 @@ impl Trial<'_> {
         // After a failure the reads shrink until they find the sector, and then grow again.
         let (mut lba, mut count) = (first, block);
         while lba < sectors.end {
-            if self.done.findings.errors() + found.errors() > MOST_SECTORS as u64 {
-                self.note(format_args!(
-                    "reading back was given up, with over {MOST_SECTORS} errors"
-                ));
-                break;
+            let (bad_lbas, failures) = (found.bad_lbas.count, found.failed_commands.count);
+            if self.done.findings.errors_with(bad_lbas, failures) > give_up_after {
+                return Ok(Coverage::GivenUp(give_up_after));
             }
             count = count.min(sectors.end - lba);
             let (data, sent) = (&mut buffer[..count as usize * size], drive.queue().now());
@@ -102,7 +102,7 @@ impl Trial<'_> {
                     for (lba, _) in
                         (lba..).zip(data.chunks(size)).filter(|it| !expected.matches(it.1))
                     {
-                        found.mismatches.push(Mismatch { lba, problem: "not the pattern".into() });
+                        found.add_mismatch(Mismatch { lba, problem: "not the pattern".into() });
                     }
                     (lba, count) = (lba + count, (count * 2).min(block));
                 }
@@ -110,14 +110,14 @@ impl Trial<'_> {
                     let cause = Cause::of_command(&error);
                     // The reads that close in on a sector are expected to fail.
                     if count == 1 || found.failed_commands.is_empty() || cause == Cause::LinkError {
-                        found.failed_commands.push(Failure {
+                        found.add_failure(Failure {
                             direction: Direction::Read,
                             cause,
                             message: error.to_string(),
                         });
                     }
                     if count == 1 && cause != Cause::LinkError {
-                        found.bad_lbas.push(lba);
+                        found.add_bad_lba(lba);
                         lba += 1;
                     }
                     let before_it = error.lba().and_then(|blamed| blamed.get().checked_sub(lba));
@@ -139,6 +139,6 @@ impl Trial<'_> {
                 format!("read, {}", rate_and_time_left(done, left, started.elapsed()))
             });
         }
-        Ok(())
+        Ok(Coverage::Whole)
     }
 }

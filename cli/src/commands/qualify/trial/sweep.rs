@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 
 use uahci::AsyncDrive;
 use uahci::ata::Identify;
-use uahci_bench::{Job, Pattern, RunId, Workload};
+use uahci_bench::{Ending, Job, Pattern, RunId, Workload};
 
+use super::judge::Coverage;
 use super::load::{self, Loaded};
 use super::{Checkpoint, Ended, Going, Trial, judge};
-use crate::commands::qualify::findings::{Direction, MOST_SECTORS};
+use crate::commands::qualify::findings::{Direction, MOST_BAD_LBAS};
 use crate::commands::qualify::plan::Sweep;
 use crate::progress::rate_and_time_left;
 
@@ -42,6 +43,7 @@ impl Pass<'_> {
     fn over(&self, stretch: &Range<u64>, drive: &AsyncDrive) -> Workload {
         let block = self.block(drive).min(stretch.end - stretch.start) * self.sector_size();
         let workload = self.workload.clone().block_size(block).depth(self.sweep.depth);
+        let workload = workload.keep_bad_sectors(MOST_BAD_LBAS);
         load::within(workload, stretch, self.identity)
     }
 }
@@ -86,17 +88,17 @@ impl Trial<'_> {
 
         if self.done.is_under_way() {
             let first = read.over(&(sectors.start..sectors.start + 1), drive);
-            let Loaded { results, cut } = self.load(drive, &first, 0, |_, _| {}).await?;
+            let Loaded { results, cut } = self.load(drive, &first, u64::MAX, |_, _| {}).await?;
             cut?;
             if results.mismatches().count() > 0 {
                 self.begin_again();
             }
         }
-        let mut cut = Ok(());
+        let mut cut = Ok(Coverage::Whole);
         if self.done.phase == Direction::Write {
             cut = self.pass(drive, &write).await;
         }
-        if cut.is_ok() {
+        if matches!(cut, Ok(Coverage::Whole)) {
             cut = self.pass(drive, &read).await;
         }
         judge::load(&self.done.findings, &sweep.limits, cut)
@@ -114,21 +116,15 @@ impl Trial<'_> {
         lba.clamp(sectors.start, sectors.end)
     }
 
-    /// Goes on to the end, unless it is cut short or the errors become too many to list.
-    async fn pass(&mut self, drive: &mut AsyncDrive, pass: &Pass<'_>) -> Going {
+    /// Goes on to the end, unless it is cut short or the errors become too many.
+    async fn pass(&mut self, drive: &mut AsyncDrive, pass: &Pass<'_>) -> Going<Coverage> {
         let (phase, sectors, sector_size) = (pass.direction, &pass.sectors, pass.sector_size());
-        let most_errors = pass.sweep.limits.errors.max(MOST_SECTORS as u64);
+        let most_errors = pass.sweep.give_up_after;
         let (first, started) = (self.resume_point(phase, sectors), Instant::now());
         let mut length =
             (FIRST_STRETCH_BYTES / sector_size).max(1).next_multiple_of(pass.block(drive));
         let mut lba = first;
         while lba < sectors.end {
-            let Some(errors_left) = most_errors.checked_sub(self.done.findings.errors()) else {
-                self.note(format_args!(
-                    "the {phase} pass was given up, with over {most_errors} errors"
-                ));
-                break;
-            };
             let stretch = lba..lba.saturating_add(length).min(sectors.end);
             let show = |trial: &mut Self, job: &Job| {
                 let at = lba + (job.fraction() * (stretch.end - lba) as f64) as u64;
@@ -139,7 +135,7 @@ impl Trial<'_> {
                 });
             };
             let workload = pass.over(&stretch, drive);
-            let Loaded { results, cut } = self.load(drive, &workload, errors_left, show).await?;
+            let Loaded { results, cut } = self.load(drive, &workload, most_errors, show).await?;
             let way = fraction(lba, sectors)..fraction(stretch.end, sectors);
             let mut findings = load::findings(&results, &pass.sweep.limits, way);
             // With the flush, or the drive's cache would flatter every stretch.
@@ -147,10 +143,9 @@ impl Trial<'_> {
                 .measurements
                 .iter_mut()
                 .for_each(|it| it.seconds = results.elapsed().as_secs_f64());
-            if cut.is_err() || findings.errors() > errors_left {
+            if cut.is_err() || results.ending() != Some(&Ending::Completed) {
                 self.done.findings.absorb(findings);
-                cut?;
-                continue;
+                return cut.map(|()| Coverage::GivenUp(most_errors));
             }
             lba = stretch.end;
             self.checkpoint(Checkpoint { phase, lba, findings, ..Checkpoint::default() });
@@ -161,6 +156,6 @@ impl Trial<'_> {
                 self.take_temperature(drive).await?;
             }
         }
-        Ok(())
+        Ok(Coverage::Whole)
     }
 }
