@@ -18,9 +18,9 @@ pub enum Error {
     /// VFIO, the IOMMU or the system said no.
     #[error(transparent)]
     Hal(#[from] uahci_hal::Error),
-    /// The controller did not come up.
-    #[error("the controller {0}")]
-    Controller(&'static str),
+    /// The controller cannot be used, or not in this way.
+    #[error(transparent)]
+    Controller(#[from] ControllerError),
     /// The controller has no such port.
     #[error("there is no port {port}; this controller has {}", list(.ports))]
     #[non_exhaustive]
@@ -131,6 +131,24 @@ pub enum Error {
     /// The caller's writer failed.
     #[error("cannot write out what was read: {0}")]
     Write(io::Error),
+}
+
+/// What is wrong with a controller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ControllerError {
+    /// GHC.AE cannot be set.
+    #[error("the controller will not enter AHCI mode; check its mode in the firmware")]
+    NoAhciMode,
+    /// PI names no port that can be used.
+    #[error("the controller implements no port; check that firmware has them enabled")]
+    NoPorts,
+    /// An engine that an earlier owner left running cannot be stopped.
+    #[error("the controller keeps running even after a reset; reboot")]
+    WillNotStop,
+    /// [`Wait::Interrupt`](crate::Wait::Interrupt) was asked for.
+    #[error("the controller is known to have no working MSI; poll it instead")]
+    NoMsi,
 }
 
 impl From<Refused> for Error {

@@ -32,6 +32,8 @@ pub enum Event {
     },
     /// The driver takes this step.
     Step(Recovery),
+    /// A link came up with nothing to say, so the driver asks whether a port multiplier is on it.
+    SoftReset,
     /// The driver sends a command of its own.
     Sending(Command),
     /// Commands that were discarded for another's failure will be sent again.
@@ -86,6 +88,9 @@ impl fmt::Display for Event {
                 write!(f, "the port carried on after PxIS {interrupts}, SError {serror}")
             }
             Self::Step(step) => step.fmt(f),
+            Self::SoftReset => {
+                f.write_str("no drive got ready: looking for a port multiplier (SRST)")
+            }
             Self::Sending(command) => write!(f, "the driver sends {}", command.opcode()),
             Self::Reissuing { commands, singly: false } => {
                 write!(f, "sending {commands} discarded command(s) again")

@@ -55,7 +55,7 @@ pub use drive::{
     AsyncDrive, AsyncFill, Drive, Failed, Fill, FillProgress, Outcome, Payload, Route, SctError,
     SelfTest, Snapshot, TransferMode, Unsupported,
 };
-pub use error::{Error, Result};
+pub use error::{ControllerError, Error, Result};
 pub use event::{Event, Origin, Record};
 pub use failure::{Blame, CommandError, Failure, Refusal, Refused};
 pub use limits::Limits;

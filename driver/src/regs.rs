@@ -62,6 +62,7 @@ registers! { HbaRegister:
         pub u8, last_port, _: 4, 0;
         pub u8, last_slot, _: 12, 8;
         pub multi_block_pio, _: 15;
+        pub port_multipliers, _: 17;
         pub u8, speed, _: 23, 20;
         pub command_list_override, _: 24;
         pub staggered_spin_up, _: 27;

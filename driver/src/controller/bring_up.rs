@@ -15,7 +15,7 @@ use crate::quirks::{self, ControllerQuirk};
 use crate::regs::{
     Bohc, Cap, Cap2, Ghc, Is, PORT_SIZE, PORTS, Pi, PxCi, PxCmd, PxIe, PxSact, Register, Vs,
 };
-use crate::{Error, Failure, PortNumber, Result, step};
+use crate::{ControllerError, Error, Failure, PortNumber, Result, step};
 
 const HANDOFF: Duration = Duration::from_millis(25);
 const HANDOFF_WHILE_BUSY: Duration = Duration::from_secs(2);
@@ -76,7 +76,7 @@ impl Hba {
                     false if self.read::<Ghc>().is_all_ones() => {
                         Err(Error::Offline(Failure::ControllerGone))
                     }
-                    false => Err(Error::Controller("keeps running even after a reset; reboot")),
+                    false => Err(ControllerError::WillNotStop.into()),
                 };
             }
             if abandoned {
@@ -119,7 +119,7 @@ async fn take_from_firmware(
         notes.push(Note::HandoffTimedOut);
     }
     if !enter_ahci_mode(hal, registers).await {
-        return Err(Error::Controller("will not enter AHCI mode; check its mode in the firmware"));
+        return Err(ControllerError::NoAhciMode.into());
     }
     let cap: Cap = read(registers);
     let mut implemented: Pi = read(registers);
@@ -175,7 +175,7 @@ fn usable_ports(
         }
     }
     match usable {
-        0 => Err(Error::Controller("implements no port; check that firmware has them enabled")),
+        0 => Err(ControllerError::NoPorts.into()),
         _ => Ok(usable),
     }
 }

@@ -10,7 +10,7 @@ use super::Note;
 use super::reset::Reset;
 use crate::quirks::ControllerQuirk;
 use crate::regs::{Cap, Cap2, Ghc, HbaRegister, Pi, Vs};
-use crate::{Error, PortNumber, Result, Wait};
+use crate::{ControllerError, PortNumber, Result, Wait};
 
 const PCI_COMMAND: ConfigOffset = ConfigOffset(0x04);
 const BUS_MASTER: u16 = 1 << 2;
@@ -131,7 +131,7 @@ impl Hba {
             return Ok(None);
         }
         if self.has(ControllerQuirk::NoMsi) {
-            return Err(Error::Controller("is known to have no working MSI; poll it instead"));
+            return Err(ControllerError::NoMsi.into());
         }
         let listener = self.hal.listen()?;
         self.interrupts.store(true, Ordering::SeqCst);

@@ -14,6 +14,11 @@ const LBA_HALF: u64 = (1 << LBA_HALF_BITS) - 1;
 const TAG_SHIFT: u32 = 3;
 const TAG_FIELD: u16 = 0x1f << TAG_SHIFT;
 
+/// In the device control register.
+const SRST: u64 = 1 << 2;
+
+/// Where a port multiplier answers for itself. A drive ignores the number.
+pub(super) const MULTIPLIER_CONTROL_PORT: u8 = 15;
 /// The length of a Register Host to Device FIS.
 pub(super) const H2D_DWORDS: u8 = 5;
 
@@ -36,6 +41,19 @@ pub(super) fn host_to_device(command: &Command, tag: Option<u8>) -> [u64; 3] {
         lba >> LBA_HALF_BITS | feature_high << 24 | u64::from(count) << 32,
         u64::from(command.auxiliary()),
     ]
+}
+
+/// The two halves of a soft reset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum SoftReset {
+    Assert,
+    Release,
+}
+
+/// The Register Host to Device FIS that takes a soft reset to a port multiplier itself.
+pub(super) fn soft_reset(half: SoftReset) -> [u64; 3] {
+    let control = if half == SoftReset::Assert { SRST } else { 0 };
+    [REGISTER_H2D | u64::from(MULTIPLIER_CONTROL_PORT) << 8, control << 56, 0]
 }
 
 bitfield! {

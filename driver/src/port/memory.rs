@@ -8,7 +8,7 @@ use std::sync::Arc;
 use uahci_ata::{Command, Output, Protocol};
 use uahci_hal::{Buffer, DmaWords, Domain, Hal, Iova};
 
-use super::fis::{self, DeviceRegisters, SetDeviceBits};
+use super::fis::{self, DeviceRegisters, SetDeviceBits, SoftReset};
 use crate::{Error, Refusal, Result};
 
 // Positions and sizes count 64-bit words.
@@ -72,6 +72,10 @@ pub(crate) struct Header {
 
 impl Header {
     const WRITE: u32 = 1 << 6;
+    const RESET: u32 = 1 << 8;
+    /// The FIS will get no answer, so the controller is to end the command itself.
+    const CLEAR_BUSY: u32 = 1 << 10;
+    const MULTIPLIER_PORT_SHIFT: u32 = 12;
     const PRDS_SHIFT: u32 = 16;
 
     pub(crate) const UNUSED: Self = Self { description: 0, table: Iova(0) };
@@ -128,6 +132,16 @@ impl PortMemory {
     pub(super) fn build_own(&self, command: &Command) -> Header {
         self.write_prd(Table::DRIVER, 0, self.0.iova(PAGE), PAGE_BYTES as u32);
         self.write_fis(Table::DRIVER, command, (command.protocol() != Protocol::NonData).into())
+    }
+
+    pub(super) fn build_soft_reset(&self, half: SoftReset) -> Header {
+        self.0.store_all(Table::DRIVER.start(), fis::soft_reset(half));
+        let flags = if half == SoftReset::Assert { Header::RESET | Header::CLEAR_BUSY } else { 0 };
+        let port = u32::from(fis::MULTIPLIER_CONTROL_PORT) << Header::MULTIPLIER_PORT_SHIFT;
+        Header {
+            description: u32::from(fis::H2D_DWORDS) | flags | port,
+            table: self.0.iova(Table::DRIVER.start()),
+        }
     }
 
     #[inline]

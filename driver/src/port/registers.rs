@@ -89,7 +89,10 @@ impl<'a> PortRegisters<'a> {
 
     pub(crate) fn is_stopped(self) -> bool {
         let command: PxCmd = self.read();
-        !(command.start() || command.list_running() || command.fis_running())
+        // On some controllers FR sticks on an empty port, where no FIS can come.
+        let receiving =
+            command.fis_receive() || command.fis_running() && self.read::<PxSsts>().is_present();
+        !(command.start() || command.list_running() || receiving)
     }
 
     /// Stops the command engine, which clears PxCI and PxSACT. Only once this has succeeded is
@@ -104,6 +107,7 @@ impl<'a> PortRegisters<'a> {
         self.stop().await && {
             self.update(|command: &mut PxCmd| command.set_fis_receive(false));
             self.wait_until(FIS_RECEIVE_STOP, |command: PxCmd| !command.fis_running()).await
+                || self.is_stopped()
         }
     }
 

@@ -261,8 +261,9 @@ fn a_fis_that_comes_before_the_registers_change_is_not_yet_the_end() {
 
 #[test]
 fn atapi_devices_and_port_multipliers_are_named_and_sent_nothing() {
-    let rig = Rig::new("ssd,ports=2,atapi@0,multiplier@1");
-    for (port, expected) in [(0, DeviceKind::Atapi), (1, DeviceKind::PortMultiplier)] {
+    let rig = Rig::new("ssd,ports=3,atapi@0,multiplier@1,silent-multiplier@2");
+    let kinds = [DeviceKind::Atapi, DeviceKind::PortMultiplier, DeviceKind::PortMultiplier];
+    for (port, expected) in (0..).zip(kinds) {
         let error = rig.hba.queue(port).unwrap_err();
         assert!(matches!(error, Error::UnsupportedDevice { kind, .. } if kind == expected));
     }

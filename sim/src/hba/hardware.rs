@@ -131,6 +131,7 @@ impl Hardware {
         (self.ports().count_ones() - 1)
             | u32::from(self.slots - 1) << cap::NCS_SHIFT
             | cap::ISS_GEN3
+            | when(self.command_list_override, cap::SPM)
             | when(self.multiple_drq, cap::PMD)
             | when(self.command_list_override, cap::SCLO)
             | when(self.link_power, cap::PSC | cap::SSC | cap::SALP)
@@ -166,4 +167,6 @@ pub enum Occupant {
     Drive,
     Nothing,
     PortMultiplier,
+    /// One that sends its signature only after a soft reset of its control port.
+    SilentMultiplier,
 }

@@ -54,6 +54,7 @@ pub mod cap {
     pub const PSC: u32 = 1 << 13;
     pub const SSC: u32 = 1 << 14;
     pub const PMD: u32 = 1 << 15;
+    pub const SPM: u32 = 1 << 17;
     pub const ISS_GEN3: u32 = 3 << 20;
     pub const SCLO: u32 = 1 << 24;
     pub const SALP: u32 = 1 << 26;

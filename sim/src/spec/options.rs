@@ -50,6 +50,8 @@ pub static OPTIONS: &[Entry] = options! {
         |port, _| port.occupant = Occupant::Nothing;
     Port "multiplier", "a port multiplier on the port",
         |port, _| port.occupant = Occupant::PortMultiplier;
+    Port "silent-multiplier", "one that sends a signature only after a soft reset of its port 15",
+        |port, _| port.occupant = Occupant::SilentMultiplier;
     Port "fault" = "NAME[:N]", "a fault that strikes after N commands (default 0); repeatable",
         |port, value| port.faults.push(fault(value)?);
 

@@ -5,6 +5,7 @@
 
 mod commands;
 mod ladder;
+mod multiplier;
 
 use std::future::poll_fn;
 use std::pin::pin;
@@ -199,7 +200,8 @@ impl Medic {
             self.await_presence(self.port.hba.time_to_settle().min(presence)).await?;
             let port = self.port.registers();
             let linked = self.port.has_link() || port.wait_for_steady_link().await;
-            if linked && port.wait_for_drive(spin_up).await && self.start() {
+            let ready = linked && port.wait_for_drive(spin_up).await && self.start();
+            if ready || linked && self.finds_multiplier().await {
                 return Ok(());
             }
         }

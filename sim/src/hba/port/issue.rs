@@ -15,6 +15,7 @@ const PRDT_AT: usize = 0x80;
 const PRD_SIZE: usize = 16;
 const PRD_BYTE_COUNT: u32 = 0x3f_ffff;
 const PRD_INTERRUPT: u32 = 1 << 31;
+const MULTIPLIER_CONTROL_PORT: u8 = 15;
 const UNMAPPED: &str = "DMA outside any mapping";
 /// DRDY, with which a drive takes a queued command.
 const ACCEPTED: u8 = 0x40;
@@ -36,6 +37,10 @@ impl Header {
         self.0 & bits != 0
     }
 
+    fn multiplier_port(self) -> u8 {
+        (self.0 >> 12) as u8 & 0xf
+    }
+
     fn prds(self) -> usize {
         (self.0 >> 16) as usize
     }
@@ -47,6 +52,10 @@ struct HostFis([u8; 20]);
 impl HostFis {
     fn is_command(&self) -> bool {
         self.0[1] & 1 << 7 != 0
+    }
+
+    fn multiplier_port(&self) -> u8 {
+        self.0[1] & 0xf
     }
 
     fn asserts_soft_reset(&self) -> bool {
@@ -149,7 +158,7 @@ impl Port {
     /// Whether the drive may be sent a command of this kind now.
     fn check_turn(&self, as_queued: bool) -> Result<(), &'static str> {
         require(
-            self.socket.occupant != Occupant::PortMultiplier,
+            !matches!(self.socket.occupant, Occupant::PortMultiplier | Occupant::SilentMultiplier),
             "a command to a port multiplier",
         )?;
         require(
@@ -233,10 +242,13 @@ impl Port {
         header: Header,
         fis: &HostFis,
     ) -> Result<(), &'static str> {
+        let port = fis.multiplier_port();
+        require(port == header.multiplier_port(), "a FIS and its header name different ports")?;
         if fis.asserts_soft_reset() {
             let flags = header.has(Header::RESET) && header.has(Header::CLEAR_BUSY);
             require(flags, "SRST sent without the header's R and C bits")?;
             self.orphans = 0;
+            self.link.control_port_reset = port == MULTIPLIER_CONTROL_PORT;
         } else if let Some(drive) = &mut self.drive {
             drive.soft_reset(self.now);
             self.registers.tfd = tfd::BSY;

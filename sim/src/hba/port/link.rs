@@ -50,6 +50,8 @@ pub struct Link {
     spun_up: bool,
     /// The link has dozed since the last stray PhyRdy change.
     restless: bool,
+    /// The last reset was a soft one, of a port multiplier's control port.
+    pub(super) control_port_reset: bool,
 }
 
 impl Link {
@@ -62,6 +64,7 @@ impl Link {
             disabled_at: None,
             spun_up: !hardware.staggered && !hardware.cold_presence,
             restless: false,
+            control_port_reset: false,
         }
     }
 
@@ -197,7 +200,7 @@ impl Port {
         if !matches!(self.link.phy, Phy::Resetting(_)) {
             self.link.phy = Phy::Down;
         }
-        self.link.signature_held = false;
+        (self.link.signature_held, self.link.control_port_reset) = (false, false);
         self.registers.tfd = tfd::NO_DEVICE;
         self.forget_commands();
         (self.orphans, self.awaits_data) = (0, false);
@@ -242,8 +245,12 @@ impl Port {
             return;
         }
         let mut signature = drive.signature();
-        if self.socket.occupant == Occupant::PortMultiplier {
-            signature.lba = PORT_MULTIPLIER;
+        match self.socket.occupant {
+            Occupant::SilentMultiplier if !self.link.control_port_reset => return,
+            Occupant::SilentMultiplier | Occupant::PortMultiplier => {
+                signature.lba = PORT_MULTIPLIER
+            }
+            Occupant::Drive | Occupant::Nothing => {}
         }
         self.post(fis::REGISTER_AT, &fis::register(&signature, fis::Interrupt::No));
         self.registers.sig = (signature.lba as u32) << 8 | u32::from(signature.count as u8);
