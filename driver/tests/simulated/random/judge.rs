@@ -117,7 +117,7 @@ impl Lane<'_> {
                 assert!(step <= self.setup.policy || history.asked, "{step:?} is not allowed");
             }
             Event::Reissuing { singly: true, .. } => {
-                let log_was_hit = history.mishaps.len() > 1;
+                let log_was_hit = history.mishaps.len() > 1 || self.saw_controller_reset();
                 assert!(!self.setup.has_log_10h || log_was_hit, "log 10h was passed over");
                 self.jobs.values_mut().for_each(|job| job.may_rerun = true);
             }

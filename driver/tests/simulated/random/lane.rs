@@ -159,7 +159,7 @@ impl<'a> Lane<'a> {
     }
 
     pub fn suffer(&mut self, mishap: Mishap) {
-        narrate!("port {}: {mishap:?} at {:?}", self.port, self.rig.hba.now());
+        narrate!("port {}: {mishap:?}", self.port);
         self.catch_up();
         self.history.mishaps.push(mishap);
         match mishap {

@@ -47,7 +47,7 @@ pub fn seeds(count: u64, mut run: impl FnMut(u64)) {
     assert!(failed.is_empty(), "replay each of {failed:?} with UAHCI_SEED");
 }
 
-/// Prints a line of the story, when a seed is replayed.
+/// Prints a line of the story, when a seed is replayed. Reading the clock for it would change it.
 macro_rules! narrate {
     ($($line:tt)*) => {
         if *crate::random::REPLAYING {
