@@ -101,7 +101,7 @@ impl DeviceRegisters {
 }
 
 /// A Set Device Bits FIS, which ends queued commands; or zero, where none has come.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SetDeviceBits(pub(super) u64);
 
 impl SetDeviceBits {

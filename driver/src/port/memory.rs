@@ -240,8 +240,8 @@ impl PortMemory {
     }
 
     #[inline]
-    pub(crate) fn has_set_device_bits(&self) -> bool {
-        self.0.load(SET_DEVICE_BITS) != 0
+    pub(crate) fn set_device_bits(&self) -> SetDeviceBits {
+        SetDeviceBits(self.0.load(SET_DEVICE_BITS))
     }
 
     /// Takes the latest Set Device Bits FIS. Each overwrites the last, so some are never seen.

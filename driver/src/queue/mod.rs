@@ -34,6 +34,7 @@ use self::poll::Flight;
 use self::tags::Tags;
 use crate::controller::Epoch;
 use crate::port::Port;
+use crate::quirks::ControllerQuirk;
 use crate::{
     Access, Controller, DeviceKind, Event, Failure, Limits, LinkSpeed, PortNumber, Timeouts,
 };
@@ -82,6 +83,8 @@ pub struct Queue {
     offline: Option<Failure>,
     /// Whether an IDENTIFY must come before the next queued command, for a quirk.
     stale_error: bool,
+    /// A quirk, kept here because each poll asks for it.
+    locked_while_posting: bool,
 
     unflushed: bool,
     writes_in_doubt: bool,
@@ -110,6 +113,7 @@ impl Queue {
             down: None,
             offline: None,
             stale_error: false,
+            locked_while_posting: port.hba.has(ControllerQuirk::LockedWhilePosting),
             unflushed: false,
             writes_in_doubt: false,
             closing: None,

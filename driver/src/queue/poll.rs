@@ -4,6 +4,8 @@
 //! FIS is only a hint: it can be overwritten, and can land before its data or its effect on the
 //! registers. One read of PxSACT or PxCI then says what has really ended.
 
+use std::time::Duration;
+
 use uahci_ata::{ErrorBits, Opcode, Output, Status};
 use uahci_hal::Timestamp;
 
@@ -17,6 +19,7 @@ use crate::regs::PxSact;
 use crate::{Blame, CommandError, Failure, Record};
 
 const READY: Status = Status(0x40);
+const POSTING_GAP: Duration = Duration::from_micros(3);
 
 /// The commands that are with the drive.
 #[derive(Debug)]
@@ -115,7 +118,24 @@ impl Queue {
             return false;
         }
         self.flight.alarm |= memory.has_rejection();
-        memory.has_set_device_bits() || !self.flight.promised.is_empty()
+        let posted = memory.set_device_bits().has_come();
+        if posted && self.locked_while_posting {
+            self.await_last_fis();
+        }
+        posted || !self.flight.promised.is_empty()
+    }
+
+    /// QEMU posts FISes under the lock that a register read needs, and a reader that meets the
+    /// lock sleeps for tens of microseconds. It is quicker to let the FISes stop coming first.
+    #[cold]
+    fn await_last_fis(&self) {
+        for _ in self.flight.tags {
+            let (fis, end) = (self.port.memory.set_device_bits(), self.now() + POSTING_GAP);
+            while self.now() < end {}
+            if self.port.memory.set_device_bits() == fis {
+                break;
+            }
+        }
     }
 
     #[inline]

@@ -26,6 +26,7 @@ pub(crate) enum ControllerQuirk {
     Ati,
     MultiBlockPioWorks,
     StaleError,
+    LockedWhilePosting,
 }
 
 impl fmt::Display for ControllerQuirk {
@@ -45,6 +46,7 @@ impl fmt::Display for ControllerQuirk {
             Ati => "NCQ fails with some Samsung drives",
             MultiBlockPioWorks => "PIO moves several blocks although CAP.PMD is clear",
             StaleError => "after an error, a queued command fails unless IDENTIFY comes first",
+            LockedWhilePosting => "a register read stalls while a completion is being posted",
         })
     }
 }
@@ -112,7 +114,7 @@ static TABLE: &[Row] = table! {
 
 /// QEMU's controller has the id of Intel's ICH9, and only its subsystem tells them apart.
 const QEMU_SUBSYSTEM: PciId = PciId::new(0x1af4, 0x1100);
-const QEMU: &[ControllerQuirk] = &[MultiBlockPioWorks, StaleError];
+const QEMU: &[ControllerQuirk] = &[MultiBlockPioWorks, StaleError, LockedWhilePosting];
 
 pub(crate) fn of_controller(info: &DeviceInfo) -> &'static [ControllerQuirk] {
     if info.subsystem == QEMU_SUBSYSTEM {
