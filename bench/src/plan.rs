@@ -83,6 +83,12 @@ impl Plan {
         sectors * self.sector
     }
 
+    /// Whether reads and writes are queued commands with no flag.
+    #[inline]
+    pub(crate) fn is_plain_ncq(&self) -> bool {
+        matches!(self.commands, Commands::Queued) && !self.fua && !self.high_priority
+    }
+
     #[inline]
     pub(crate) fn command(&self, io: &Io) -> Result<Command, RangeError> {
         let write = match io.action {

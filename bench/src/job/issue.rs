@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use uahci::{Buffer, Data, Queue, Refusal};
+use uahci::ata::{Command, Lba, SectorCount};
+use uahci::{Buffer, Data, Queue, Refusal, Refused, Tag};
 
 use super::{Job, Phase, Step, Timed};
 use crate::Ending;
@@ -25,6 +26,7 @@ impl Job {
     pub(super) fn refill(&mut self, queue: &mut Queue, now: u64) -> Step {
         let before = self.outstanding;
         let mut wait = None;
+        self.refill_plainly(queue, now);
         while self.outstanding < self.plan.depth && self.phase != Phase::Done {
             match self.next(now) {
                 Next::Send(timed) if self.send(queue, timed) => {}
@@ -50,6 +52,44 @@ impl Job {
             _ if self.outstanding == 0 && self.is_cut_short() => Step::Worked,
             _ => Step::Idle(wait),
         }
+    }
+
+    /// Sends queued commands for as long as nothing needs deciding: no timetable, no stamps, no
+    /// retry and no end in sight. This is what a run at full speed spends its own time in.
+    #[inline(never)]
+    fn refill_plainly(&mut self, queue: &mut Queue, now: u64) {
+        let plain = self.phase == Phase::Load
+            && self.plan.is_plain_ncq()
+            && self.workload.rate.is_none()
+            && !self.workload.verify
+            && self.ending.is_none()
+            && self.held.is_none()
+            && self.probes.is_empty()
+            && now < self.workload.runtime.map_or(u64::MAX, nanos);
+        while plain
+            && self.outstanding < self.plan.depth
+            && !self.schedule.is_finished()
+            && !self.schedule.at_end_of_pass()
+        {
+            let timed = Timed { io: self.schedule.next(), at: now };
+            if self.send_plainly(queue, timed) != Some(true) {
+                self.held = Some(timed);
+                return;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn send_plainly(&mut self, queue: &mut Queue, timed: Timed) -> Option<bool> {
+        let Io { action, lba, sectors, .. } = timed.io;
+        let (lba, count) = (Lba::new(lba).ok()?, SectorCount::new(sectors).ok()?);
+        let buffer = self.buffers.pool(action).pop()?;
+        // With a call for each kind, the driver's checks of the command fold away.
+        let submitted = match action {
+            Action::Write => queue.submit(Command::write_queued(lba, count), buffer),
+            _ => queue.submit(Command::read_queued(lba, count), buffer),
+        };
+        Some(self.note_submission(timed, submitted))
     }
 
     #[inline]
@@ -123,14 +163,19 @@ impl Job {
             Action::Flush => None,
             _ => self.buffers.pool(io.action).pop().map(|buffer| self.prepare(io, buffer)),
         };
-        match queue.submit(command, data.map_or(Data::None, Data::from)) {
+        self.note_submission(timed, queue.submit(command, data.map_or(Data::None, Data::from)))
+    }
+
+    #[inline(always)]
+    fn note_submission(&mut self, timed: Timed, submitted: Result<Tag, Refused>) -> bool {
+        match submitted {
             Ok(tag) => {
                 self.in_flight[tag.index()] = Some(timed);
                 self.outstanding += 1;
                 true
             }
             Err(refused) => {
-                self.buffers.pool(io.action).extend(refused.data.into_buffer());
+                self.buffers.pool(timed.io.action).extend(refused.data.into_buffer());
                 if refused.reason != Refusal::Full {
                     self.abandon(refused.reason);
                 }

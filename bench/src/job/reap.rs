@@ -13,7 +13,7 @@ use crate::{Failure, Sample};
 const LOST_QUEUES: usize = 3;
 
 impl Job {
-    #[inline]
+    #[inline(always)]
     pub(super) fn reap(&mut self, Timed { io, at }: Timed, done: Completion, now: u64) {
         self.outstanding -= 1;
         let latency = match self.workload.rate {
@@ -48,6 +48,7 @@ impl Job {
         }
     }
 
+    #[inline(never)]
     fn check(&mut self, io: &Io, data: &[u8]) {
         let expected = match self.results.run {
             Some(run) if self.workload.writes() => Expected::Pass(run, io.pass),
