@@ -27,13 +27,18 @@ const SET_DEVICE_BITS: usize = RECEIVED + 0x58 / WORD;
 const PAGE: usize = 0x600 / WORD;
 const PAGE_BYTES: usize = 512;
 
-const TABLES: usize = 0x800 / WORD;
-const TABLE: usize = 3 * 1024 / WORD;
 const PRDT: usize = 0x80 / WORD;
 const PRD: usize = 16 / WORD;
 const PRD_MAX_BYTES: u32 = 4 << 20;
 
-const _: () = assert!(TABLES + (Table::DRIVER.0 as usize + 1) * TABLE <= WORDS);
+const SHORT_TABLES: usize = 0x800 / WORD;
+const SHORT_TABLE: usize = 256 / WORD;
+const LONG_TABLES: usize = SHORT_TABLES + Table::COUNT * SHORT_TABLE;
+const LONG_TABLE: usize = PRDT + Table::MAX_PRDS * PRD;
+
+const TABLE_ALIGNMENT: usize = 128 / WORD;
+const _: () = assert!(LONG_TABLE.is_multiple_of(TABLE_ALIGNMENT));
+const _: () = assert!(LONG_TABLES + Table::COUNT * LONG_TABLE <= WORDS);
 
 /// One of a port's 32 places in the command list, and its bit in PxCI and PxSACT.
 #[derive(Clone, Copy, Debug)]
@@ -55,13 +60,25 @@ pub(crate) struct Table(pub(crate) u8);
 
 impl Table {
     pub(crate) const DRIVER: Self = Self(crate::Tag::COUNT as u8);
-    pub(crate) const MAX_PRDS: usize = (TABLE - PRDT) / PRD;
+    pub(crate) const MAX_PRDS: usize = 168;
+    const COUNT: usize = Self::DRIVER.0 as usize + 1;
+
+    /// For a command with one PRD. These lie together, so that the command list and a full
+    /// queue of them take three entries of the IOMMU's TLB, where long ones would take 23.
+    #[inline]
+    fn short(self) -> TableStart {
+        TableStart(SHORT_TABLES + usize::from(self.0) * SHORT_TABLE)
+    }
 
     #[inline]
-    fn start(self) -> usize {
-        TABLES + usize::from(self.0) * TABLE
+    fn long(self) -> TableStart {
+        TableStart(LONG_TABLES + usize::from(self.0) * LONG_TABLE)
     }
 }
+
+/// The first word of a table, in one of its two places.
+#[derive(Clone, Copy, Debug)]
+struct TableStart(usize);
 
 /// What a command header says: its first dword, and where the table is.
 #[derive(Clone, Copy, Debug)]
@@ -118,30 +135,29 @@ impl PortMemory {
         buffers: &[Buffer],
         len: u32,
     ) -> Result<Header, Refusal> {
-        let prds = match buffers {
+        let (start, prds) = match buffers {
             [buffer] if self.one_prd_will_do(buffer, len) => {
-                self.write_prd(table, 0, buffer.iova(), len);
-                1
+                self.write_prd(table.short(), 0, buffer.iova(), len);
+                (table.short(), 1)
             }
-            _ => self.write_prdt(table, buffers, len)?,
+            _ => (table.long(), self.write_prdt(table.long(), buffers, len)?),
         };
-        Ok(self.write_fis(table, command, prds))
+        Ok(self.write_fis(table, start, command, prds))
     }
 
     /// Builds one of the driver's own commands, which reads one page or moves nothing.
     pub(super) fn build_own(&self, command: &Command) -> Header {
-        self.write_prd(Table::DRIVER, 0, self.0.iova(PAGE), PAGE_BYTES as u32);
-        self.write_fis(Table::DRIVER, command, (command.protocol() != Protocol::NonData).into())
+        let (start, prds) = (Table::DRIVER.short(), command.protocol() != Protocol::NonData);
+        self.write_prd(start, 0, self.0.iova(PAGE), PAGE_BYTES as u32);
+        self.write_fis(Table::DRIVER, start, command, prds.into())
     }
 
     pub(super) fn build_soft_reset(&self, half: SoftReset) -> Header {
-        self.0.store_all(Table::DRIVER.start(), fis::soft_reset(half));
+        let TableStart(start) = Table::DRIVER.short();
+        self.0.store_all(start, fis::soft_reset(half));
         let flags = if half == SoftReset::Assert { Header::RESET | Header::CLEAR_BUSY } else { 0 };
         let port = u32::from(fis::MULTIPLIER_CONTROL_PORT) << Header::MULTIPLIER_PORT_SHIFT;
-        Header {
-            description: u32::from(fis::H2D_DWORDS) | flags | port,
-            table: self.0.iova(Table::DRIVER.start()),
-        }
+        Header { description: u32::from(fis::H2D_DWORDS) | flags | port, table: self.0.iova(start) }
     }
 
     #[inline]
@@ -152,7 +168,12 @@ impl PortMemory {
             && buffer.domain() == self.domain()
     }
 
-    fn write_prdt(&self, table: Table, buffers: &[Buffer], len: u32) -> Result<usize, Refusal> {
+    fn write_prdt(
+        &self,
+        table: TableStart,
+        buffers: &[Buffer],
+        len: u32,
+    ) -> Result<usize, Refusal> {
         let (mut prds, mut left) = (0, len);
         for buffer in buffers {
             if buffer.domain() != self.domain() {
@@ -179,20 +200,20 @@ impl PortMemory {
     }
 
     #[inline]
-    fn write_prd(&self, table: Table, index: usize, start: Iova, len: u32) {
-        let prd = table.start() + PRDT + index * PRD;
+    fn write_prd(&self, table: TableStart, index: usize, start: Iova, len: u32) {
+        let prd = table.0 + PRDT + index * PRD;
         self.0.store_all(prd, [start.0.into(), u64::from(len - 1) << 32]);
     }
 
     #[inline(always)]
-    fn write_fis(&self, table: Table, command: &Command, prds: usize) -> Header {
+    fn write_fis(&self, table: Table, start: TableStart, command: &Command, prds: usize) -> Header {
         let protocol = command.protocol();
         let words = fis::host_to_device(command, protocol.is_queued().then_some(table.0));
-        self.0.store_all(table.start(), words);
+        self.0.store_all(start.0, words);
         let write = if protocol.is_out() { Header::WRITE } else { 0 };
         Header {
             description: u32::from(fis::H2D_DWORDS) | write | (prds as u32) << Header::PRDS_SHIFT,
-            table: self.0.iova(table.start()),
+            table: self.0.iova(start.0),
         }
     }
 
