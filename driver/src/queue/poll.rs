@@ -129,11 +129,13 @@ impl Queue {
     /// lock sleeps for tens of microseconds. It is quicker to let the FISes stop coming first.
     #[cold]
     fn await_last_fis(&self) {
+        let memory = &self.port.memory;
         for _ in self.flight.tags {
-            let (fis, end) = (self.port.memory.set_device_bits(), self.now() + POSTING_GAP);
-            while self.now() < end {}
-            if self.port.memory.set_device_bits() == fis {
-                break;
+            let (fis, end) = (memory.set_device_bits(), self.now() + POSTING_GAP);
+            while memory.set_device_bits() == fis {
+                if self.now() >= end {
+                    return;
+                }
             }
         }
     }
