@@ -3,6 +3,8 @@
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// Leaves no padding in an `Io`, which would be copied a byte at a time.
+#[repr(u32)]
 pub(crate) enum Action {
     Read,
     Write,

@@ -75,7 +75,7 @@ impl Schedule {
     }
 
     /// The next command. The pass must not be at its end.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next(&mut self) -> Io {
         self.issued += 1;
         let action = match self.read_percent {

@@ -10,6 +10,7 @@ use std::time::Duration;
 use uahci::{Completion, Controller, Queue, Tag, Timestamp};
 
 use self::buffers::Buffers;
+use self::reap::Measurement;
 use crate::io::Io;
 use crate::plan::Plan;
 use crate::results::nanos;
@@ -97,6 +98,8 @@ pub struct Job {
     held: Option<Timed>,
     /// Parts of failed reads that are still to be read.
     probes: Vec<Io>,
+    /// What this step has reaped and is yet to put in the results.
+    measured: Vec<Measurement>,
     buffers: Buffers,
 }
 
@@ -125,12 +128,12 @@ impl Job {
             outstanding: 0,
             held: None,
             probes: Vec::new(),
+            measured: Vec::with_capacity(Tag::COUNT),
             buffers,
         })
     }
 
-    /// Takes the completions that there are, and refills the queue with one doorbell.
-    /// It never blocks.
+    /// Takes the completions that there are, and refills the queue. It never blocks.
     pub fn step(&mut self, queue: &mut Queue) -> Step {
         if self.phase == Phase::Done {
             return Step::Done;
@@ -139,6 +142,7 @@ impl Job {
         for done in queue.poll() {
             let Some(timed) = self.in_flight.get_mut(done.tag.index()).and_then(Option::take)
             else {
+                self.record();
                 return Step::Other(done);
             };
             let now = *reaped_at.get_or_insert_with(|| self.read_clock());
@@ -148,7 +152,14 @@ impl Job {
             return Step::Idle(None);
         }
         let now = reaped_at.unwrap_or_else(|| self.read_clock());
-        match self.refill(queue, now) {
+        // A queue is refilled first, so that the drive works while the statistics are kept.
+        // A lone command may end sooner than that, and would be charged for them.
+        if self.plan.depth == 1 {
+            self.record();
+        }
+        let step = self.refill(queue, now);
+        self.record();
+        match step {
             Step::Idle(_) if reaped_at.is_some() => Step::Worked,
             step => step,
         }

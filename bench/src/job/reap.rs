@@ -1,6 +1,6 @@
 //! What becomes of a completion: a measurement, a check of its data, or a finding.
 
-use uahci::ata::Lba;
+use uahci::ata::{Command, Lba};
 use uahci::{CommandError, Completion, Failure as Kind};
 
 use super::{Job, Phase, Timed};
@@ -11,6 +11,16 @@ use crate::{Failure, Sample};
 
 /// A drive that has lost its whole queue this many times running is given up.
 const LOST_QUEUES: usize = 3;
+
+/// A read or a write that succeeded. Times are in nanoseconds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Measurement {
+    command: Command,
+    action: Action,
+    sectors: u32,
+    at: u64,
+    latency: u64,
+}
 
 impl Job {
     #[inline(always)]
@@ -25,10 +35,8 @@ impl Job {
             Ok(_) => {
                 self.unanswered = 0;
                 if let Action::Read | Action::Write = io.action {
-                    let (read, write) = (&mut self.results.read, &mut self.results.write);
-                    let stats = if io.action == Action::Read { read } else { write };
-                    stats.record(latency, self.plan.bytes(io.sectors));
-                    self.results.record_time(&done.command, at, latency);
+                    let (command, Io { action, sectors, .. }) = (done.command, io);
+                    self.measured.push(Measurement { command, action, sectors, at, latency });
                 }
                 if self.workload.verify
                     && let (Action::Read | Action::Probe, Some(data)) = (io.action, &buffer)
@@ -45,6 +53,17 @@ impl Job {
             Some(buffer) => self.buffers.pool(io.action).push(buffer),
             None if io.action == Action::Flush => {}
             None => self.abandon("the controller would not let go of a buffer"),
+        }
+    }
+
+    /// Puts what was reaped in the results.
+    #[inline]
+    pub(super) fn record(&mut self) {
+        for Measurement { command, action, sectors, at, latency } in self.measured.drain(..) {
+            let (read, write) = (&mut self.results.read, &mut self.results.write);
+            let stats = if action == Action::Read { read } else { write };
+            stats.record(latency, self.plan.bytes(sectors));
+            self.results.record_time(&command, at, latency);
         }
     }
 

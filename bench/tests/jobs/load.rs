@@ -55,6 +55,33 @@ fn rate_times_latency_is_the_depth() {
 }
 
 #[test]
+fn one_step_fills_the_queue_with_a_doorbell_for_each_batch() {
+    let plain = Workload::new(Pattern::RandRead).depth(32);
+    for workload in [plain.clone(), plain.fua()] {
+        for (batch, doorbells) in [(1, 32), (8, 4), (24, 2), (32, 1), (u32::MAX, 1)] {
+            let mut rig = Rig::new("sim:ssd,latency=1ms");
+            let mut job = rig.job(&workload.clone().batch(batch));
+            let before = rig.simulator.counters();
+            assert!(matches!(job.step(&mut rig.queue), Step::Worked));
+            // PxSACT and PxCI.
+            assert_eq!(rig.simulator.counters().since(before).register_writes, 2 * doorbells);
+            assert_eq!(rig.queue.outstanding(), 32, "in batches of {batch}");
+        }
+    }
+}
+
+#[test]
+fn small_batches_lose_no_phase_of_a_verified_write() {
+    let mut rig = Rig::new("sim:ssd");
+    let workload = Workload::new(Pattern::RandWrite).depth(32).size(100 * 4096).passes(2).verify();
+    let results = rig.run(workload.batch(1));
+    assert!(results.passed());
+    assert_eq!((results.write().commands(), results.read().commands()), (200, 200));
+    let pass = [Opcode::WRITE_FPDMA_QUEUED, Opcode::FLUSH_CACHE_EXT, Opcode::READ_FPDMA_QUEUED];
+    assert_eq!(rig.opcodes(), pass.repeat(2));
+}
+
+#[test]
 fn a_mix_has_the_share_of_reads_asked_for() {
     let workload = Workload::new(Pattern::RandRw).read_percent(70).depth(8).commands(2000);
     let results = Rig::new("sim:ssd").run(workload);
@@ -107,10 +134,12 @@ fn the_callers_own_commands_come_back_under_full_load() {
     let mut job = rig.job(&Workload::new(Pattern::RandRead).depth(32).commands(1000));
     let poll = Command::smart_read_log(LogAddress::SCT_COMMAND, 1);
     rig.queue.submit(poll, rig.queue.controller().buffer(512).unwrap()).unwrap();
-    let mut polls = 0;
+    let (mut polls, mut reads) = (0, 0);
     loop {
         match job.step(&mut rig.queue) {
             Step::Other(done) => {
+                reads += rig.sent().iter().filter(|it| it.protocol().is_queued()).count() as u64;
+                assert_eq!(job.results().read().commands(), reads, "the results lag");
                 assert_eq!((done.command, done.result.is_ok()), (poll, true));
                 rig.queue.submit(poll, done.data).unwrap();
                 rig.queue.ring();
@@ -147,6 +176,8 @@ fn a_workload_that_does_not_fit_is_refused_before_anything_is_sent() {
         (read().offset(1 << 20), "holds only 1048576 bytes"),
         (read().offset(u64::MAX - 4095).size(u64::MAX - 4095), "holds only"),
         (read().depth(0), "more than zero"),
+        (read().batch(0), "more than zero"),
+        (Workload::new(Pattern::Smart).batch(1), "does not apply"),
         (Workload::new(Pattern::Write), "read-only"),
         (Workload::new(Pattern::Smart).verify(), "does not apply"),
         (Workload::new(Pattern::Log(LogAddress::SAVED_INTERNAL_STATUS)), "clears"),
