@@ -12,7 +12,7 @@ use crate::load::{BLOCK, Load, ROUND};
 use crate::{Result, output, sg_io};
 
 const ENGINES: [&str; 3] = ["psync", "libaio", "io_uring"];
-const READS: [Load; 2] = [Load::Shallow, Load::Deep];
+const READS: [Load; 3] = [Load::Shallow, Load::Deep, Load::Tuned];
 
 /// One round: each load's figure by each way into the kernel.
 pub fn round(node: &str, seed: u32) -> Result<Vec<(Load, &'static str, f64)>> {
@@ -71,6 +71,7 @@ fn add_job<'a>(fio: &'a mut Command, load: Load, engine: &str) -> &'a mut Comman
     match engine {
         // A blocking call reaches a depth only with as many threads.
         "psync" => return fio.arg(format!("--numjobs={depth}")),
+        _ if load == Load::Deep => return fio.arg(format!("--iodepth={depth}")),
         "io_uring" => fio.args(["--fixedbufs", "--registerfiles"]),
         _ => fio,
     };

@@ -1,4 +1,4 @@
-//! The three loads that both sides run.
+//! The loads that both sides run.
 
 use std::fmt;
 use std::time::Duration;
@@ -20,8 +20,10 @@ pub enum Load {
     Smart,
     /// Random 4 KiB reads, one at a time.
     Shallow,
-    /// The same at depth 32.
+    /// The same at depth 32, with each program's own defaults.
     Deep,
+    /// The same, with the batching that suits each side best.
+    Tuned,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -34,17 +36,22 @@ pub enum Length {
 }
 
 impl Load {
-    pub const ALL: [Self; 3] = [Self::Smart, Self::Shallow, Self::Deep];
+    pub const ALL: [Self; 4] = [Self::Smart, Self::Shallow, Self::Deep, Self::Tuned];
+
+    /// Whether its figure is a rate rather than a latency.
+    pub fn is_deep(self) -> bool {
+        matches!(self, Self::Deep | Self::Tuned)
+    }
 
     pub fn depth(self) -> u64 {
-        if self == Self::Deep { 32 } else { 1 }
+        if self.is_deep() { 32 } else { 1 }
     }
 
     /// The figure that counts, from a job in fio's JSON: a rate, or a median in nanoseconds.
     pub fn figure(self, job: &Value) -> Result<f64> {
         let read = &job["read"];
         let figure = match self {
-            Self::Deep => &read["iops"],
+            Self::Deep | Self::Tuned => &read["iops"],
             Self::Smart | Self::Shallow => &read["lat_ns"]["percentile"]["50.000000"],
         };
         let figure = figure.as_f64().filter(|&figure| figure > 0.0 && job["error"] == 0);
@@ -53,7 +60,7 @@ impl Load {
 
     /// How many times better `figure` is than `other`.
     pub fn gain(self, figure: f64, other: f64) -> f64 {
-        if self == Self::Deep { figure / other } else { other / figure }
+        if self.is_deep() { figure / other } else { other / figure }
     }
 }
 

@@ -37,7 +37,8 @@ pub fn markdown(figures: &Figures) -> String {
     let rows = [
         registers(figures, Load::Smart, "Register reads / writes, non-queued command", 1.0),
         registers(figures, Load::Shallow, "The same, NCQ at depth 1", 2.0),
-        registers_at_depth(figures),
+        registers_at_depth(figures, Load::Deep, "All register accesses per command at depth 32"),
+        registers_at_depth(figures, Load::Tuned, "The same, both tuned"),
         none("System calls per polled command", Some(figures.rounds.system_calls)),
         none("Allocations per polled command", Some(figures.rounds.allocations)),
         interrupts(figures),
@@ -46,9 +47,10 @@ pub fn markdown(figures: &Figures) -> String {
             uahci: format!("{:.0}", figures.instructions.singly),
             ..Row::new("The same, with a poll and a doorbell for each command", "none")
         },
-        timing(figures, Load::Smart, "SMART READ DATA, median", 8.0),
-        timing(figures, Load::Shallow, "4 KiB read at depth 1, median", 4.0),
-        timing(figures, Load::Deep, "4 KiB reads at depth 32, rate", 10.0),
+        timing(figures, Load::Smart, "SMART READ DATA, median", Some(8.0)),
+        timing(figures, Load::Shallow, "4 KiB read at depth 1, median", Some(4.0)),
+        timing(figures, Load::Tuned, "4 KiB reads at depth 32, rate, both tuned", Some(10.0)),
+        timing(figures, Load::Deep, "The same, both with their defaults", None),
         cost_at_scale(scale),
         memory_at_scale(scale),
     ];
@@ -78,10 +80,9 @@ fn registers(figures: &Figures, load: Load, name: &str, most_writes: f64) -> Row
     row.measured(shown(linux), shown(uahci), met)
 }
 
-fn registers_at_depth(figures: &Figures) -> Row {
-    let name = "All register accesses per command at depth 32";
+fn registers_at_depth(figures: &Figures, load: Load, name: &str) -> Row {
     let row = Row::new(name, format!("at most {MOST_DEEP_ACCESSES}"));
-    let Some(sides) = both(figures, Load::Deep) else { return row };
+    let Some(sides) = both(figures, load) else { return row };
     let [linux, uahci] = sides.map(|it| rounded(it.reads + it.writes));
     row.measured(format!("{linux:.2}"), format!("{uahci:.2}"), uahci <= MOST_DEEP_ACCESSES)
 }
@@ -111,9 +112,10 @@ fn instructions(figures: &Figures) -> Row {
     row.measured("", format!("{count:.0}"), count <= MOST_INSTRUCTIONS)
 }
 
-fn timing(figures: &Figures, load: Load, name: &str, least_gain: f64) -> Row {
-    let (better, unit) = if load == Load::Deep { ("higher", "kIOPS") } else { ("lower", "µs") };
-    let row = Row::new(name, format!("{least_gain} times {better}, in the guest"));
+fn timing(figures: &Figures, load: Load, name: &str, least_gain: Option<f64>) -> Row {
+    let (better, unit) = if load.is_deep() { ("higher", "kIOPS") } else { ("lower", "µs") };
+    let target = least_gain.map(|least| format!("{least} times {better}, in the guest"));
+    let row = Row::new(name, target.as_deref().unwrap_or("none"));
     let sides = figures.rounds.best_of_linux(load).zip(figures.rounds.uahci.get(&load));
     let Some(((way, linux), uahci)) = sides else { return row };
     let gain = load.gain(uahci.median(), linux.median());
@@ -121,7 +123,7 @@ fn timing(figures: &Figures, load: Load, name: &str, least_gain: f64) -> Row {
     Row {
         linux: format!("{}, {way}", shown(linux)),
         uahci: format!("{}: {gain:.2} times {better}", shown(uahci)),
-        met: figures.guest.as_ref().map(|_| gain >= least_gain),
+        met: least_gain.filter(|_| figures.guest.is_some()).map(|least| gain >= least),
         ..row
     }
 }
@@ -165,14 +167,15 @@ mod tests {
     /// Each figure of uahci's is `factor` times its limit.
     fn figures(factor: f64) -> Figures {
         let accesses = |reads, writes| Accesses { reads, writes, interrupts: factor - 1.0 };
-        let limits = [(1.2, 1.0, 1.0 / 8.0), (1.2, 2.0, 1.0 / 4.0), (0.5, 0.5, 10.0)];
+        let deep = (0.5, 0.5, 10.0);
+        let limits = [(1.2, 1.0, 1.0 / 8.0), (1.2, 2.0, 1.0 / 4.0), deep, deep];
         let mut rounds =
             Rounds { system_calls: factor - 1.0, allocations: factor - 1.0, ..Rounds::default() };
         let mut counts = BTreeMap::new();
         for (load, (reads, writes, time)) in Load::ALL.into_iter().zip(limits) {
             counts.insert(load, accesses(reads * factor, writes));
             rounds.linux.insert(load, [("any".to_owned(), Series(vec![1.0]))].into());
-            let worse = if load == Load::Deep { time / factor } else { time * factor };
+            let worse = if load.is_deep() { time / factor } else { time * factor };
             rounds.uahci.insert(load, Series(vec![worse]));
         }
         let scale = Scale {
@@ -190,7 +193,7 @@ mod tests {
 
     #[test]
     fn every_target_is_met_at_its_limit_and_missed_beyond_it() {
-        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 12);
-        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 12);
+        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 13);
+        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 13);
     }
 }
