@@ -22,7 +22,7 @@ pub enum Load {
     Shallow,
     /// The same at depth 32, with each program's own defaults.
     Deep,
-    /// The same, with the batching that suits each side best.
+    /// The same, with the batching of each side tuned.
     Tuned,
 }
 
