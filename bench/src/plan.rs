@@ -29,8 +29,6 @@ pub(crate) struct Plan {
     /// Bytes a sector.
     pub sector: u32,
     pub depth: usize,
-    /// The most commands for one doorbell.
-    pub batch: usize,
     commands: Commands,
     flush: Command,
     /// Whether the drive has a cache that writes may stay in.
@@ -68,7 +66,6 @@ impl Plan {
                 // A second command would only wait in the driver, and count that as latency.
                 _ => 1,
             },
-            batch: workload.batch.unwrap_or(u32::MAX) as usize,
             commands,
             flush: if drive.supports_flush_ext() { Command::flush() } else { Command::flush28() },
             flushes: drive.supports_flush() || drive.write_cache().is_enabled(),

@@ -19,7 +19,6 @@ pub struct Workload {
     pub(crate) pattern: Pattern,
     pub(crate) block_size: Option<u64>,
     pub(crate) depth: u32,
-    pub(crate) batch: Option<u32>,
     pub(crate) offset: Option<u64>,
     pub(crate) size: Option<u64>,
     pub(crate) runtime: Option<Duration>,
@@ -44,7 +43,6 @@ impl Workload {
             pattern,
             block_size: None,
             depth: 1,
-            batch: None,
             offset: None,
             size: None,
             runtime: None,
@@ -71,11 +69,6 @@ impl Workload {
     /// Commands in flight. A job keeps fewer where drive or controller allows no more.
     pub fn depth(self, depth: u32) -> Self {
         Self { depth, ..self }
-    }
-
-    /// The most commands that one doorbell sends. Without it one sends all that there is room for.
-    pub fn batch(self, commands: u32) -> Self {
-        Self { batch: Some(commands), ..self }
     }
 
     /// Where the range starts, in bytes.
@@ -171,7 +164,6 @@ impl Workload {
         let zero = [
             ("block size", self.block_size == Some(0)),
             ("queue depth", self.depth == 0),
-            ("batch size", self.batch == Some(0)),
             ("size", self.size == Some(0)),
             ("run time", self.runtime == Some(Duration::ZERO)),
             ("number of commands", self.commands == Some(0)),
@@ -185,7 +177,6 @@ impl Workload {
         let (pattern, media) = (self.pattern, self.pattern.is_media());
         let misplaced = [
             ("a block size", self.block_size.is_some() && !media),
-            ("a batch size", self.batch.is_some() && !media),
             ("an offset", self.offset.is_some() && !media),
             ("a size", self.size.is_some() && !media),
             ("verification", self.verify && !media),

@@ -25,18 +25,25 @@ enum Next {
 impl Job {
     pub(super) fn refill(&mut self, queue: &mut Queue, now: u64) -> Step {
         let before = self.outstanding;
-        let wait = loop {
-            let rung = self.outstanding;
-            let limit = self.plan.depth.min(rung.saturating_add(self.plan.batch));
-            let wait = self.submit_up_to(limit, queue, now);
-            if self.outstanding > rung {
-                queue.ring();
+        let mut wait = None;
+        self.refill_plainly(queue, now);
+        while self.outstanding < self.plan.depth && self.phase != Phase::Done {
+            match self.next(now) {
+                Next::Send(timed) if self.send(queue, timed) => {}
+                Next::Send(timed) => {
+                    self.held = Some(timed);
+                    break;
+                }
+                Next::NotBefore(at) => {
+                    wait = Some(Duration::from_nanos(at - now));
+                    break;
+                }
+                Next::Nothing if self.outstanding == 0 => self.next_phase(),
+                Next::Nothing => break,
             }
-            if self.outstanding < limit || limit == self.plan.depth {
-                break wait;
-            }
-        };
+        }
         if self.outstanding > before {
+            queue.ring();
             return Step::Worked;
         }
         match self.phase {
@@ -47,29 +54,10 @@ impl Job {
         }
     }
 
-    /// Submits until `limit` commands are outstanding. Where the timetable stops it short, it
-    /// returns the time until the next is due.
-    fn submit_up_to(&mut self, limit: usize, queue: &mut Queue, now: u64) -> Option<Duration> {
-        self.submit_plainly(limit, queue, now);
-        while self.outstanding < limit && self.phase != Phase::Done {
-            match self.next(now) {
-                Next::Send(timed) if self.send(queue, timed) => {}
-                Next::Send(timed) => {
-                    self.held = Some(timed);
-                    break;
-                }
-                Next::NotBefore(at) => return Some(Duration::from_nanos(at - now)),
-                Next::Nothing if self.outstanding == 0 => self.next_phase(),
-                Next::Nothing => break,
-            }
-        }
-        None
-    }
-
-    /// Submits queued commands for as long as nothing needs deciding: no timetable, no stamps, no
+    /// Sends queued commands for as long as nothing needs deciding: no timetable, no stamps, no
     /// retry and no end in sight. This is what a run at full speed spends its own time in.
     #[inline(never)]
-    fn submit_plainly(&mut self, limit: usize, queue: &mut Queue, now: u64) {
+    fn refill_plainly(&mut self, queue: &mut Queue, now: u64) {
         let plain = self.phase == Phase::Load
             && self.plan.is_plain_ncq()
             && self.workload.rate.is_none()
@@ -79,7 +67,7 @@ impl Job {
             && self.probes.is_empty()
             && now < self.workload.runtime.map_or(u64::MAX, nanos);
         while plain
-            && self.outstanding < limit
+            && self.outstanding < self.plan.depth
             && !self.schedule.is_finished()
             && !self.schedule.at_end_of_pass()
         {

@@ -133,7 +133,8 @@ impl Job {
         })
     }
 
-    /// Takes the completions that there are, and refills the queue. It never blocks.
+    /// Takes the completions that there are, and refills the queue with one doorbell.
+    /// It never blocks.
     pub fn step(&mut self, queue: &mut Queue) -> Step {
         if self.phase == Phase::Done {
             return Step::Done;

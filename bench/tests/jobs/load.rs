@@ -55,30 +55,17 @@ fn rate_times_latency_is_the_depth() {
 }
 
 #[test]
-fn one_step_fills_the_queue_with_a_doorbell_for_each_batch() {
+fn one_step_fills_the_queue_with_one_doorbell() {
     let plain = Workload::new(Pattern::RandRead).depth(32);
     for workload in [plain.clone(), plain.fua()] {
-        for (batch, doorbells) in [(1, 32), (8, 4), (24, 2), (32, 1), (u32::MAX, 1)] {
-            let mut rig = Rig::new("sim:ssd,latency=1ms");
-            let mut job = rig.job(&workload.clone().batch(batch));
-            let before = rig.simulator.counters();
-            assert!(matches!(job.step(&mut rig.queue), Step::Worked));
-            // PxSACT and PxCI.
-            assert_eq!(rig.simulator.counters().since(before).register_writes, 2 * doorbells);
-            assert_eq!(rig.queue.outstanding(), 32, "in batches of {batch}");
-        }
+        let mut rig = Rig::new("sim:ssd,latency=1ms");
+        let mut job = rig.job(&workload);
+        let before = rig.simulator.counters();
+        assert!(matches!(job.step(&mut rig.queue), Step::Worked));
+        // PxSACT and PxCI.
+        assert_eq!(rig.simulator.counters().since(before).register_writes, 2);
+        assert_eq!(rig.queue.outstanding(), 32);
     }
-}
-
-#[test]
-fn small_batches_lose_no_phase_of_a_verified_write() {
-    let mut rig = Rig::new("sim:ssd");
-    let workload = Workload::new(Pattern::RandWrite).depth(32).size(100 * 4096).passes(2).verify();
-    let results = rig.run(workload.batch(1));
-    assert!(results.passed());
-    assert_eq!((results.write().commands(), results.read().commands()), (200, 200));
-    let pass = [Opcode::WRITE_FPDMA_QUEUED, Opcode::FLUSH_CACHE_EXT, Opcode::READ_FPDMA_QUEUED];
-    assert_eq!(rig.opcodes(), pass.repeat(2));
 }
 
 #[test]
@@ -176,8 +163,6 @@ fn a_workload_that_does_not_fit_is_refused_before_anything_is_sent() {
         (read().offset(1 << 20), "holds only 1048576 bytes"),
         (read().offset(u64::MAX - 4095).size(u64::MAX - 4095), "holds only"),
         (read().depth(0), "more than zero"),
-        (read().batch(0), "more than zero"),
-        (Workload::new(Pattern::Smart).batch(1), "does not apply"),
         (Workload::new(Pattern::Write), "read-only"),
         (Workload::new(Pattern::Smart).verify(), "does not apply"),
         (Workload::new(Pattern::Log(LogAddress::SAVED_INTERNAL_STATUS)), "clears"),

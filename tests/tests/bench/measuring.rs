@@ -87,15 +87,6 @@ fn a_fixed_rate_holds_however_the_thread_waits() {
 }
 
 #[test]
-fn a_batch_size_is_shown_with_the_workload() {
-    let line = "bench sim:ssd --iodepth 32 --iodepth_batch_submit 8 --number-ios 100";
-    let job = job(&uahci!("{line} --json").ok());
-    assert_eq!(job["job options"]["iodepth_batch"], "8");
-    assert_eq!(job["read"]["total_ios"], 100);
-    assert!(uahci!("{line}").ok().stdout.contains("depth 32, at most 8 a doorbell"));
-}
-
-#[test]
 fn a_run_with_no_limit_makes_one_pass() {
     let small = job(&uahci!("bench sim,sectors=800 --json").ok());
     assert_eq!(small["read"]["total_ios"], 100);

@@ -35,7 +35,6 @@ fn bad_options_are_named() {
         ("--bs 8k --size 4k", "larger than the range"),
         ("--offset 100T", "the drive holds only"),
         ("--iodepth 0", "queue depth must be more than zero"),
-        ("--iodepth-batch 0", "batch size must be more than zero"),
         ("--rate-iops 0", "rate must be more than zero"),
         ("--rw smart --verify", "does not apply to the smart workload"),
         ("--rw randrw --rwmixread 101", "0 to 100"),

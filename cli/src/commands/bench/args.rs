@@ -44,11 +44,6 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value = "1", value_parser = parse::number::<u32>)]
     pub iodepth: u32,
 
-    /// Ring the doorbell after at most N commands [default: once for all that there is room for]
-    #[arg(long, value_name = "N", value_parser = parse::number::<u32>)]
-    #[arg(aliases = ["iodepth_batch", "iodepth_batch_submit"])]
-    pub iodepth_batch: Option<u32>,
-
     /// Where the range starts, in bytes
     #[arg(long, value_name = "SIZE", value_parser = parse::size)]
     offset: Option<u64>,
@@ -153,7 +148,6 @@ impl Args {
     pub fn workload(&self) -> Workload {
         let mut it = Workload::new(self.rw).depth(self.iodepth).seed(self.randseed);
         it = with(it, self.bs, Workload::block_size);
-        it = with(it, self.iodepth_batch, Workload::batch);
         it = with(it, self.offset, Workload::offset);
         it = with(it, self.size, Workload::size);
         it = with(it, self.runtime, Workload::runtime);

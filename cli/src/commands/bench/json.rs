@@ -38,9 +38,6 @@ pub fn report(run: &Run, args: &Args) -> Value {
     if let Some(reason) = reason {
         job["ending_reason"] = json!(reason);
     }
-    if let Some(batch) = args.iodepth_batch {
-        job["job options"]["iodepth_batch"] = json!(batch.to_string());
-    }
     if let Some(rate) = args.rate_iops {
         job["job options"]["rate_iops"] = json!(rate.to_string());
         job["overdue_ios"] = json!(results.overdue());

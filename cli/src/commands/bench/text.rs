@@ -73,9 +73,6 @@ pub fn workload(run: &Run, args: &Args) -> String {
     if args.rw.is_media() {
         text += &format!(", {}, depth {}", units::size(run.job.block_size()), run.job.depth());
     }
-    if let Some(batch) = args.iodepth_batch {
-        text += &format!(", at most {batch} a doorbell");
-    }
     if let Some(rate) = args.rate_iops {
         text += &format!(", {} a second", units::grouped(rate));
     }

@@ -12,7 +12,7 @@ use crate::load::{BLOCK, Load, ROUND};
 use crate::{Result, output, sg_io};
 
 const ENGINES: [&str; 3] = ["psync", "libaio", "io_uring"];
-const READS: [Load; 3] = [Load::Shallow, Load::Deep, Load::Tuned];
+const READS: [Load; 3] = [Load::Shallow, Load::Deep, Load::Batched];
 
 /// One round: each load's figure by each way into the kernel.
 pub fn round(node: &str, seed: u32) -> Result<Vec<(Load, &'static str, f64)>> {

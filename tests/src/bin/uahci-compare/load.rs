@@ -20,10 +20,10 @@ pub enum Load {
     Smart,
     /// Random 4 KiB reads, one at a time.
     Shallow,
-    /// The same at depth 32, with each program's own defaults.
+    /// The same at depth 32, with fio's defaults: a system call for each command.
     Deep,
-    /// The same, with the batching of each side tuned.
-    Tuned,
+    /// The same, with fio submitting and reaping in batches, as uahci always does.
+    Batched,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -36,11 +36,11 @@ pub enum Length {
 }
 
 impl Load {
-    pub const ALL: [Self; 4] = [Self::Smart, Self::Shallow, Self::Deep, Self::Tuned];
+    pub const ALL: [Self; 4] = [Self::Smart, Self::Shallow, Self::Deep, Self::Batched];
 
     /// Whether its figure is a rate rather than a latency.
     pub fn is_deep(self) -> bool {
-        matches!(self, Self::Deep | Self::Tuned)
+        matches!(self, Self::Deep | Self::Batched)
     }
 
     pub fn depth(self) -> u64 {
@@ -51,7 +51,7 @@ impl Load {
     pub fn figure(self, job: &Value) -> Result<f64> {
         let read = &job["read"];
         let figure = match self {
-            Self::Deep | Self::Tuned => &read["iops"],
+            Self::Deep | Self::Batched => &read["iops"],
             Self::Smart | Self::Shallow => &read["lat_ns"]["percentile"]["50.000000"],
         };
         let figure = figure.as_f64().filter(|&figure| figure > 0.0 && job["error"] == 0);

@@ -14,9 +14,6 @@ use crate::{Result, output};
 /// With this set, the binary is `uahci`.
 pub const VARIABLE: &str = "UAHCI_COUNTED";
 
-/// QEMU takes the rest of a queue of 32 while the thread that completes them is waking up.
-const TUNED_BATCH: u32 = 24;
-
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
@@ -80,7 +77,6 @@ fn arguments<'a>(
         _ => command.args(["--rw=randread", &format!("--bs={BLOCK}")]),
     };
     command.arg(format!("--iodepth={}", load.depth()));
-    command.args((load == Load::Tuned).then(|| format!("--iodepth-batch={TUNED_BATCH}")));
     match length {
         Length::Commands(count) => command.arg(format!("--number-ios={count}")),
         Length::Round { seed } => command

@@ -38,7 +38,7 @@ pub fn markdown(figures: &Figures) -> String {
         registers(figures, Load::Smart, "Register reads / writes, non-queued command", 1.0),
         registers(figures, Load::Shallow, "The same, NCQ at depth 1", 2.0),
         registers_at_depth(figures, Load::Deep, "All register accesses per command at depth 32"),
-        registers_at_depth(figures, Load::Tuned, "The same, both tuned"),
+        registers_at_depth(figures, Load::Batched, "The same, with fio batching"),
         none("System calls per polled command", Some(figures.rounds.system_calls)),
         none("Allocations per polled command", Some(figures.rounds.allocations)),
         interrupts(figures),
@@ -47,10 +47,10 @@ pub fn markdown(figures: &Figures) -> String {
             uahci: format!("{:.0}", figures.instructions.singly),
             ..Row::new("The same, with a poll and a doorbell for each command", "none")
         },
-        timing(figures, Load::Smart, "SMART READ DATA, median", Some(8.0)),
-        timing(figures, Load::Shallow, "4 KiB read at depth 1, median", Some(4.0)),
-        timing(figures, Load::Tuned, "4 KiB reads at depth 32, rate, both tuned", Some(10.0)),
-        timing(figures, Load::Deep, "The same, both with their defaults", None),
+        timing(figures, Load::Smart, "SMART READ DATA, median", 8.0),
+        timing(figures, Load::Shallow, "4 KiB read at depth 1, median", 4.0),
+        timing(figures, Load::Deep, "4 KiB reads at depth 32, rate", 10.0),
+        timing(figures, Load::Batched, "The same, with fio batching", 10.0),
         cost_at_scale(scale),
         memory_at_scale(scale),
     ];
@@ -112,10 +112,9 @@ fn instructions(figures: &Figures) -> Row {
     row.measured("", format!("{count:.0}"), count <= MOST_INSTRUCTIONS)
 }
 
-fn timing(figures: &Figures, load: Load, name: &str, least_gain: Option<f64>) -> Row {
+fn timing(figures: &Figures, load: Load, name: &str, least_gain: f64) -> Row {
     let (better, unit) = if load.is_deep() { ("higher", "kIOPS") } else { ("lower", "µs") };
-    let target = least_gain.map(|least| format!("{least} times {better}, in the guest"));
-    let row = Row::new(name, target.as_deref().unwrap_or("none"));
+    let row = Row::new(name, format!("{least_gain} times {better}, in the guest"));
     let sides = figures.rounds.best_of_linux(load).zip(figures.rounds.uahci.get(&load));
     let Some(((way, linux), uahci)) = sides else { return row };
     let gain = load.gain(uahci.median(), linux.median());
@@ -123,7 +122,7 @@ fn timing(figures: &Figures, load: Load, name: &str, least_gain: Option<f64>) ->
     Row {
         linux: format!("{}, {way}", shown(linux)),
         uahci: format!("{}: {gain:.2} times {better}", shown(uahci)),
-        met: least_gain.filter(|_| figures.guest.is_some()).map(|least| gain >= least),
+        met: figures.guest.as_ref().map(|_| gain >= least_gain),
         ..row
     }
 }
@@ -193,7 +192,7 @@ mod tests {
 
     #[test]
     fn every_target_is_met_at_its_limit_and_missed_beyond_it() {
-        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 13);
-        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 13);
+        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 14);
+        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 14);
     }
 }
