@@ -4,6 +4,7 @@
 
 mod figures;
 mod guest;
+mod host;
 mod linux;
 mod load;
 mod product;
@@ -20,6 +21,7 @@ use serde::Serialize;
 use uahci::hal::PciAddress;
 
 use figures::{Figures, Instructions};
+use host::{Awake, CpuTime};
 use load::{Length, Load};
 use rounds::Place;
 
@@ -40,6 +42,11 @@ struct Args {
     /// How many rounds each side runs
     #[arg(long, global = true, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     rounds: u32,
+
+    /// Do not keep this machine's CPUs busy while the guest runs. Timings may then be those of
+    /// waking a CPU
+    #[arg(long, conflicts_with = "drive")]
+    let_cpus_idle: bool,
 
     #[command(subcommand)]
     part: Option<Part>,
@@ -71,7 +78,7 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(Args { drive, rounds, part }: Args) -> Result<()> {
+fn run(Args { drive, rounds, let_cpus_idle, part }: Args) -> Result<()> {
     match part {
         Some(Part::Rounds { place }) => print_json(&rounds::beside_linux(place, rounds)?),
         Some(Part::Scale { controllers }) => print_json(&rounds::at_scale(&controllers, rounds)?),
@@ -81,12 +88,18 @@ fn run(Args { drive, rounds, part }: Args) -> Result<()> {
         }
         None => {
             let instructions = count_instructions()?;
+            let start = CpuTime::now()?;
             let (rounds, guest) = match drive {
                 Some(place) => (rounds::beside_linux(place, rounds)?, None),
-                None => guest::measure(rounds).map(|(rounds, guest)| (rounds, Some(guest)))?,
+                None => {
+                    let _awake = (!let_cpus_idle).then(Awake::start).transpose()?;
+                    guest::measure(rounds).map(|(rounds, guest)| (rounds, Some(guest)))?
+                }
             };
+            let stolen = CpuTime::now()?.percent_stolen_since(start);
             let figures = Figures { instructions, rounds, guest };
-            Ok(write!(io::stdout(), "{}\n{}\n", table::markdown(&figures), machine(&figures))?)
+            let (table, machine) = (table::markdown(&figures), machine(&figures, stolen));
+            Ok(writeln!(io::stdout(), "{table}\n{machine}")?)
         }
     }
 }
@@ -100,10 +113,9 @@ fn count_instructions() -> Result<Instructions> {
     Ok(Instructions { batched, singly })
 }
 
-fn machine(figures: &Figures) -> String {
+fn machine(figures: &Figures, percent_stolen: f64) -> String {
     let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = cpus.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
-    let load = fs::read_to_string("/proc/loadavg").unwrap_or_default();
     let version = |program| {
         let printed = output(Command::new(program).arg("--version")).ok()?.stdout;
         let text = String::from_utf8(printed).ok()?;
@@ -113,10 +125,10 @@ fn machine(figures: &Figures) -> String {
     let versions: Vec<_> =
         programs.skip(figures.guest.is_none().into()).filter_map(version).collect();
     format!(
-        "Machine: {}, {} CPUs, load average {}; Linux {}{}; {}.\nDisk: {}. Rounds: {}.",
+        "Machine: {}, {} CPUs, {percent_stolen:.1}% of their time stolen; Linux {}{}; {}.\n\
+         Disk: {}. Rounds: {}.",
         model.map_or(env::consts::ARCH, |(_, model)| model),
         std::thread::available_parallelism().map_or(1, usize::from),
-        load.split(' ').next().unwrap_or_default(),
         figures.rounds.kernel,
         if figures.guest.is_some() { " in the guest" } else { "" },
         versions.join(", "),
