@@ -2,9 +2,10 @@
 
 use uahci::{Buffer, Controller};
 
+use super::pool::Need;
+use crate::Workload;
 use crate::io::Action;
 use crate::plan::Plan;
-use crate::{Workload, WorkloadError};
 
 /// Writes without stamps repeat this many random bytes. Some drives write zeros faster than data.
 const FILLER_BYTES: usize = 4096;
@@ -20,23 +21,26 @@ pub(super) struct Buffers {
 }
 
 impl Buffers {
-    pub(super) fn new(
-        workload: &Workload,
-        plan: &Plan,
-        controller: &Controller,
-    ) -> Result<Self, WorkloadError> {
-        let pool = |needed: bool| match needed {
-            true => controller
-                .buffers(plan.depth, plan.bytes(plan.block) as usize)
-                .map_err(|error| WorkloadError::Memory(error.to_string())),
-            false => Ok(Vec::new()),
-        };
-        let stamps = workload.verify;
-        let mut filled = pool(workload.writes() && !stamps)?;
+    pub(super) fn need(workload: &Workload, plan: &Plan, controller: Controller) -> Need {
+        let count = Self::counts(workload, plan).iter().sum();
+        Need { controller, count, len: plan.bytes(plan.block) as usize }
+    }
+
+    /// Takes the buffers that [`Self::need`] asks for.
+    pub(super) fn new(workload: &Workload, plan: &Plan, mut buffers: Vec<Buffer>) -> Self {
+        let [scratch, _] = Self::counts(workload, plan);
+        let mut filled = buffers.split_off(scratch);
         for chunk in filled.iter_mut().flat_map(|buffer| buffer.chunks_mut(FILLER_BYTES)) {
             fastrand::Rng::with_seed(workload.seed).fill(chunk);
         }
-        Ok(Self { scratch: pool(workload.share_of_reads() > 0 || stamps)?, filled, stamps })
+        Self { scratch: buffers, filled, stamps: workload.verify }
+    }
+
+    /// Of `scratch` and of `filled`.
+    fn counts(workload: &Workload, plan: &Plan) -> [usize; 2] {
+        let stamps = workload.verify;
+        [workload.share_of_reads() > 0 || stamps, workload.writes() && !stamps]
+            .map(|needed| if needed { plan.depth } else { 0 })
     }
 
     #[inline]

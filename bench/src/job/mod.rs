@@ -2,6 +2,7 @@
 
 mod buffers;
 mod issue;
+mod pool;
 mod reap;
 
 use std::fmt;
@@ -10,6 +11,7 @@ use std::time::Duration;
 use uahci::{Completion, Controller, Queue, Tag, Timestamp};
 
 use self::buffers::Buffers;
+use self::pool::Pool;
 use self::reap::Measurement;
 use crate::io::Io;
 use crate::plan::Plan;
@@ -107,9 +109,33 @@ impl Job {
     /// Fits a workload to a queue through which IDENTIFY has passed, and maps its buffers.
     /// Without NCQ the job sends DMA commands, one at a time. Nothing is sent yet.
     pub fn new(workload: &Workload, queue: &Queue) -> Result<Self, WorkloadError> {
+        Self::from_pool(workload, queue, &mut Pool::default())
+    }
+
+    /// As [`Self::new`] for each queue, in order. The jobs on one controller share a mapping, which
+    /// can lie in a huge page where their own would be too small.
+    pub fn together<'a>(
+        workload: &Workload,
+        queues: impl IntoIterator<Item = &'a Queue>,
+    ) -> Vec<Result<Self, WorkloadError>> {
+        let (queues, mut pool) = (Vec::from_iter(queues), Pool::default());
+        for queue in &queues {
+            if let Ok(plan) = Plan::new(workload, queue) {
+                pool.announce(Buffers::need(workload, &plan, queue.controller()));
+            }
+        }
+        queues.iter().map(|queue| Self::from_pool(workload, queue, &mut pool)).collect()
+    }
+
+    fn from_pool(
+        workload: &Workload,
+        queue: &Queue,
+        pool: &mut Pool,
+    ) -> Result<Self, WorkloadError> {
         let plan = Plan::new(workload, queue)?;
         let controller = queue.controller();
-        let buffers = Buffers::new(workload, &plan, &controller)?;
+        let buffers = pool.take(&Buffers::need(workload, &plan, controller.clone()))?;
+        let buffers = Buffers::new(workload, &plan, buffers);
         let run = workload.run.or_else(|| workload.writes().then(RunId::new));
         Ok(Self {
             schedule: Schedule::new(workload, &plan),

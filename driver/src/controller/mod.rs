@@ -21,6 +21,15 @@ use crate::{Error, LinkSpeed, Options, PortNumber, Queue, Recovery, Result, step
 #[derive(Clone, Debug)]
 pub struct Controller(pub(crate) Arc<Hba>);
 
+/// Handles are equal if they lead to the same open controller.
+impl PartialEq for Controller {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Controller {}
+
 impl Controller {
     /// Opens a controller that is bound to vfio-pci. VFIO resets the function if it can.
     pub fn open(address: PciAddress) -> Result<Self> {

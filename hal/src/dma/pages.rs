@@ -21,9 +21,9 @@ impl Pages {
     }
 
     /// At least `len` bytes in huge pages, which spare the IOMMU's TLB. Falls back to ordinary
-    /// pages where none are reserved, or where more than half of a huge page would be wasted.
+    /// pages where none are reserved, or where they would fill less than a quarter of one.
     pub fn prefer_huge(len: usize) -> Result<Self> {
-        if len < HUGE_PAGE / 2 {
+        if len < HUGE_PAGE / 4 {
             return Self::new(len);
         }
         Self::map(len, HUGE_PAGE, MmapOptions::new().huge(Some(HUGE_PAGE_BITS)))

@@ -8,7 +8,7 @@ mod text;
 mod workers;
 
 use uahci::Queue;
-use uahci_bench::{Ending, Failure, Job, Results, Stats, Workload, WorkloadError};
+use uahci_bench::{Ending, Failure, Job, Results, Stats, WorkloadError};
 
 pub use args::Args;
 
@@ -17,7 +17,7 @@ use crate::error::{Error, Exit, Result};
 use crate::out_file::OutFile;
 use crate::output::{self, outln};
 use crate::result::ResultView;
-use crate::session::{Disk, Label, Session};
+use crate::session::{Label, Session};
 use crate::{stop, units};
 
 /// fio's percentiles, and one more nine.
@@ -35,15 +35,6 @@ struct Run {
 }
 
 impl Run {
-    fn new(disk: Disk, workload: &Workload) -> std::result::Result<Self, Exit> {
-        let Disk { label, drive, .. } = disk;
-        let queue = drive.into_queue();
-        match Job::new(workload, &queue) {
-            Ok(job) => Ok(Self { label, queue, job }),
-            Err(error) => Err(label.report(misfit(&error)).max(label.close(queue))),
-        }
-    }
-
     fn results(&self) -> &Results {
         self.job.results()
     }
@@ -85,10 +76,13 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
         .map_err(|error| error.hint("add --size 64M, or give the drives an image=FILE"))?;
 
     let (mut runs, mut exit) = (Vec::new(), Exit::Fine);
-    for disk in disks.take() {
-        match Run::new(disk, &workload) {
-            Ok(run) => runs.push(run),
-            Err(failed) => exit = exit.max(failed),
+    let (labels, queues): (Vec<_>, Vec<_>) =
+        disks.take().into_iter().map(|disk| (disk.label, disk.drive.into_queue())).unzip();
+    let jobs = Job::together(&workload, &queues);
+    for ((label, queue), job) in labels.into_iter().zip(queues).zip(jobs) {
+        match job {
+            Ok(job) => runs.push(Run { label, queue, job }),
+            Err(error) => exit = exit.max(label.report(misfit(&error))).max(label.close(queue)),
         }
     }
     if !runs.is_empty() {

@@ -25,7 +25,9 @@ pub fn measure(rounds: u32) -> Result<(Rounds, GuestFigures)> {
     let guest = guest.program("compare", env::current_exe()?).share(results.path());
     let all = guest.addresses().join(" ");
 
-    let mut script = format!("compare rounds $HBA0/0 --rounds {rounds} >rounds.json\n");
+    // A huge page for the buffers on each controller.
+    let mut script = format!("echo {CONTROLLERS} >/proc/sys/vm/nr_hugepages\n");
+    script += &format!("compare rounds $HBA0/0 --rounds {rounds} >rounds.json\n");
     script += &format!("disk_of $HBA0 {} >/dev/null\n", PORTS - 1);
     trace(&mut script, "linux")?;
     writeln!(script, "{}=1 compare bind {all} >/dev/null", product::VARIABLE)?;

@@ -33,13 +33,20 @@ pub fn is_asked_for() -> bool {
 pub fn main() -> ExitCode {
     let exit = uahci_cli::main();
     let counts = ALLOCATOR.stats();
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"));
+    // The resident size leaves huge pages out, so all that are reserved count as used.
+    let peak = bytes("/proc/self/status", "VmHWM:");
+    let huge = bytes("/proc/meminfo", "Hugetlb:").unwrap_or(0);
     let usage = json!({
         "allocations": counts.allocations + counts.reallocations,
-        "peak_bytes": peak.and_then(|kib| kib.trim().parse::<u64>().ok()).map(|kib| kib << 10),
+        "peak_bytes": peak.map(|peak| peak + huge),
     });
     writeln!(io::stdout(), "{usage}").map_or(ExitCode::FAILURE, |()| exit)
+}
+
+fn bytes(file: &str, key: &str) -> Option<u64> {
+    let text = fs::read_to_string(file).ok()?;
+    let kib = text.lines().find_map(|line| line.strip_prefix(key)?.strip_suffix("kB"))?;
+    Some(kib.trim().parse::<u64>().ok()? << 10)
 }
 
 pub fn bench(load: Load, targets: &[String], length: Length) -> Result<Run> {
