@@ -109,7 +109,12 @@ impl Job {
     /// Fits a workload to a queue through which IDENTIFY has passed, and maps its buffers.
     /// Without NCQ the job sends DMA commands, one at a time. Nothing is sent yet.
     pub fn new(workload: &Workload, queue: &Queue) -> Result<Self, WorkloadError> {
-        Self::from_pool(workload, queue, &mut Pool::default())
+        Self::from_pool(
+            workload,
+            Plan::new(workload, queue)?,
+            queue.controller(),
+            &mut Pool::default(),
+        )
     }
 
     /// As [`Self::new`] for each queue, in order. The jobs on one controller share a mapping, which
@@ -118,22 +123,26 @@ impl Job {
         workload: &Workload,
         queues: impl IntoIterator<Item = &'a Queue>,
     ) -> Vec<Result<Self, WorkloadError>> {
-        let (queues, mut pool) = (Vec::from_iter(queues), Pool::default());
-        for queue in &queues {
-            if let Ok(plan) = Plan::new(workload, queue) {
-                pool.announce(Buffers::need(workload, &plan, queue.controller()));
-            }
-        }
-        queues.iter().map(|queue| Self::from_pool(workload, queue, &mut pool)).collect()
+        let mut pool = Pool::default();
+        let announce = |queue: &Queue| {
+            let plan = Plan::new(workload, queue)?;
+            pool.announce(Buffers::need(workload, &plan, queue.controller()));
+            Ok((plan, queue.controller()))
+        };
+        let plans: Vec<Result<_, WorkloadError>> = queues.into_iter().map(announce).collect();
+        let job = |planned: Result<_, _>| {
+            let (plan, controller) = planned?;
+            Self::from_pool(workload, plan, controller, &mut pool)
+        };
+        plans.into_iter().map(job).collect()
     }
 
     fn from_pool(
         workload: &Workload,
-        queue: &Queue,
+        plan: Plan,
+        controller: Controller,
         pool: &mut Pool,
     ) -> Result<Self, WorkloadError> {
-        let plan = Plan::new(workload, queue)?;
-        let controller = queue.controller();
         let buffers = pool.take(&Buffers::need(workload, &plan, controller.clone()))?;
         let buffers = Buffers::new(workload, &plan, buffers);
         let run = workload.run.or_else(|| workload.writes().then(RunId::new));
