@@ -8,11 +8,15 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
+use std::time::Duration;
 use std::{fs, io, thread};
 
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 use crate::Result;
+
+/// A thread of idle priority gets little time on a busy machine.
+const START_DEADLINE: Duration = Duration::from_secs(120);
 
 /// While this lives, no CPU that the process may use goes idle.
 #[derive(Debug)]
@@ -29,10 +33,11 @@ impl Awake {
             let (ended, (report, placed)) = (Arc::clone(&awake.ended), mpsc::channel());
             thread::Builder::new().spawn(move || {
                 let _ = report.send(idle_on(cpu));
-                // No `spin_loop`: a hypervisor takes its pause instruction for idleness.
+                // No `spin_loop`: a hypervisor may take its pause instruction for idleness.
                 while !ended.load(Ordering::Relaxed) {}
             })?;
-            placed.recv()?.map_err(|error| {
+            let placed = placed.recv_timeout(START_DEADLINE).map_err(io::Error::other);
+            placed.and_then(|result| result).map_err(|error| {
                 format!("cannot keep CPU {cpu} awake: {error}; try --let-cpus-idle")
             })?;
         }
