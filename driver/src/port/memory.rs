@@ -60,6 +60,7 @@ pub(crate) struct Table(pub(crate) u8);
 
 impl Table {
     pub(crate) const DRIVER: Self = Self(crate::Tag::COUNT as u8);
+    /// As many as leave room for every table, aligned, in the memory of a port.
     pub(crate) const MAX_PRDS: usize = 168;
     const COUNT: usize = Self::DRIVER.0 as usize + 1;
 
