@@ -4,7 +4,7 @@ use uahci::ata::smart::{self, Data, Definition, Failure, Format, Presets, Thresh
 use uahci::ata::{Identify, Rotation};
 use uahci_text::units;
 
-use crate::{Reading, Role};
+use crate::{Content, Reading, Role, Vitals};
 
 const HELIUM_LEVEL: u8 = 22;
 const COMMAND_TIME_OUTS: u8 = 188;
@@ -61,6 +61,11 @@ impl Smart {
     /// What their names and formats rest on.
     pub fn basis(&self) -> Basis {
         self.basis
+    }
+
+    /// What the attributes alone say of the drive's age, wear and faults.
+    pub fn vitals(&self) -> Vitals {
+        Vitals::of([Content::Smart(self.clone())].iter())
     }
 
     pub(crate) fn with_role(&self, role: Role) -> impl Iterator<Item = &Attribute> {

@@ -70,10 +70,14 @@ impl From<RouteName> for Route {
 }
 
 impl Connect {
-    /// A file that is named and cannot be read is a mistake. A broken one costs only its entries.
     pub(super) fn database(&self) -> Result<Database> {
+        Self::database_at(self.drivedb.clone())
+    }
+
+    /// A file that is named and cannot be read is a mistake. A broken one costs only its entries.
+    pub fn database_at(named: Option<PathBuf>) -> Result<Database> {
         let by_variable = std::env::var_os("UAHCI_DRIVEDB").filter(|it| !it.is_empty());
-        let named = self.drivedb.clone().or(by_variable.map(PathBuf::from));
+        let named = named.or(by_variable.map(PathBuf::from));
         let added = named.as_ref().and_then(|it| it.to_str()?.strip_prefix('+')).map(Path::new);
         let (mut database, mut errors) = match named {
             Some(_) if added.is_none() => Default::default(),
