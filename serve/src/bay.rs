@@ -11,12 +11,14 @@ use uahci::hal::pci::Process;
 use uahci::hal::protocol::Channel;
 use uahci::lending::Glance;
 
-use crate::checkup::Findings;
+use crate::checkup::{Findings, Health};
 use crate::peer::Peer;
 use crate::status::{Note, plain};
-use crate::{BayStatus, Capacity, Job, State, Temperature};
+use crate::{BayStatus, Capacity, Job, SmartStatus, State, Temperature};
 
 const FILL_STEP: &str = "write-same";
+/// Many disks load their heads for SMART, so it is left out of so many polls in a row.
+const POLLS_WITHOUT_SMART: u8 = 9;
 
 /// Who alone may write the port's registers.
 #[derive(Debug, Default)]
@@ -54,6 +56,9 @@ pub struct Occupant {
     pub spurns_polls: bool,
     /// The fill that is known to run, with no sectors if those are not known.
     pub fill: Option<Range<u64>>,
+    pub health: Option<Arc<Health>>,
+    /// How many polls are to pass before SMART is read again.
+    pub smart_rests: u8,
     last_holder: Weak<Peer>,
     standby: bool,
     temperature: Option<(i8, Instant)>,
@@ -109,6 +114,7 @@ impl Bay {
     pub fn lend(&mut self, peer: Arc<Peer>) {
         self.drive.last_holder = Arc::downgrade(&peer);
         self.user = User::Client(peer);
+        self.drive.smart_rests = 0;
         (self.drive.standby, self.drive.failed_us, self.drive.spurns_polls) = (false, false, false);
     }
 
@@ -161,7 +167,7 @@ impl Bay {
     }
 
     pub fn take_findings(&mut self, findings: Findings) {
-        let Findings { fill, identity, standby, temperature, failed } = findings;
+        let Findings { fill, identity, standby, temperature, health, failed } = findings;
         match (fill, self.drive.fill.clone()) {
             (Some((SctCode::RUNNING, lba)), known) => {
                 let sectors = known.unwrap_or_default();
@@ -186,6 +192,11 @@ impl Bay {
             self.identify(identity);
         }
         temperature.into_iter().for_each(|degrees| self.take_note(Note::Temperature(degrees)));
+        self.drive.smart_rests = self.drive.smart_rests.saturating_sub(1);
+        if let Some(health) = health {
+            self.drive.health = Some(health.into());
+            self.drive.smart_rests = POLLS_WITHOUT_SMART;
+        }
         self.drive.may_fill &= fill.is_none() && standby.is_none();
         self.drive.standby = standby.unwrap_or(self.drive.standby);
         self.drive.failed_us = failed;
@@ -208,6 +219,9 @@ impl Bay {
             current,
             age_seconds: at.elapsed().as_secs(),
         };
+        let verdict = |health: &Health| {
+            Some(SmartStatus { passed: health.passed?, age_seconds: health.at.elapsed().as_secs() })
+        };
         BayStatus {
             target: self.target.clone(),
             simulated,
@@ -218,6 +232,7 @@ impl Bay {
             user_capacity: identity
                 .map(|it| Capacity { blocks: it.sectors(), bytes: it.capacity() }),
             temperature: self.drive.temperature.filter(|_| !removed).map(reading),
+            smart_status: self.drive.health.as_deref().filter(|_| !removed).and_then(verdict),
             holder,
             job: self.drive.job.clone(),
             arrivals: self.arrivals,

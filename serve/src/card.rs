@@ -16,8 +16,9 @@ use uahci::{Options, PortNumber, Recovery, Timestamp};
 use uahci_sim::Simulator;
 
 use crate::bay::{Bay, Change, Occupant, User};
+use crate::checkup::{self, Polling};
 use crate::peer::Peer;
-use crate::{BayStatus, Event, checkup, lock};
+use crate::{BayStatus, Event, lock};
 
 /// How often a fill that runs by itself is looked at, unless polls come more often anyway.
 const FILL_POLL: Duration = Duration::from_secs(5);
@@ -31,7 +32,7 @@ pub struct Card {
     bays: Mutex<Vec<Bay>>,
     /// Memory that a stuck engine may still reach.
     withheld: Mutex<Vec<DmaRegion>>,
-    poll: Option<Duration>,
+    polling: Polling,
     events: SyncSender<Event>,
     violations_told: AtomicUsize,
 }
@@ -41,7 +42,7 @@ impl Card {
         name: String,
         hal: impl Hal,
         simulator: Option<Simulator>,
-        poll: Option<Duration>,
+        polling: Polling,
         events: SyncSender<Event>,
     ) -> uahci::Result<Self> {
         let lender = Lender::new(hal)?;
@@ -53,7 +54,8 @@ impl Card {
         let notes: Vec<_> = lender.controller().notes().iter().map(ToString::to_string).collect();
         let (lender, (withheld, violations_told)) =
             (Some(lender.into()).into(), Default::default());
-        let card = Self { name, simulator, lender, bays, withheld, poll, events, violations_told };
+        let card =
+            Self { name, simulator, lender, bays, withheld, polling, events, violations_told };
         for message in notes {
             card.tell(Event::Warning { target: card.name.clone(), message });
         }
@@ -70,8 +72,16 @@ impl Card {
     }
 
     pub fn status(&self) -> Vec<BayStatus> {
+        self.survey(|status, _| status)
+    }
+
+    /// Each bay's status, with what else is known of its drive at that moment.
+    pub fn survey<T>(&self, take: impl Fn(BayStatus, &Occupant) -> T) -> Vec<T> {
         let (simulated, removed) = (self.simulator.is_some(), self.lender().is_none());
-        lock(&self.bays).iter().map(|bay| bay.status(simulated, removed)).collect()
+        lock(&self.bays)
+            .iter()
+            .map(|bay| take(bay.status(simulated, removed), &bay.drive))
+            .collect()
     }
 
     pub fn with_bay<T>(
@@ -214,7 +224,8 @@ impl Card {
     }
 
     fn next_poll(&self, drive: &Occupant) -> Option<Instant> {
-        let pause = self.poll.map(|it| if drive.fill.is_some() { it.min(FILL_POLL) } else { it });
+        let pause =
+            self.polling.pause.map(|it| if drive.fill.is_some() { it.min(FILL_POLL) } else { it });
         Instant::now().checked_add(pause?)
     }
 
@@ -227,7 +238,8 @@ impl Card {
             !status.busy() && !status.drq() && (status.sense_bit() || status.device_fault());
         let has_sense = shows_sense && !has(Mark::SenseTaken) && !bay.drive.failed_us;
         let is_delicate = has_sense || has(Mark::Delicate) || bay.drive.spurns_polls;
-        let polls = self.poll.is_some() && bay.seen.present && !bay.seen.silenced && !is_delicate;
+        let polls =
+            self.polling.pause.is_some() && bay.seen.present && !bay.seen.silenced && !is_delicate;
         bay.due = None;
         if !polls && !bay.seen.silenced {
             return;
@@ -243,7 +255,9 @@ impl Card {
     fn open(&self, lender: &Lender, port: PortNumber, known: Option<Occupant>) {
         let options = Options::new().recovery(Recovery::Restart).auto_sense(false);
         let found = lender.controller().drive_with(port, &options).and_then(|mut drive| {
-            known.map(|known| checkup::examine(&mut drive, &known)).transpose()
+            known
+                .map(|known| checkup::examine(&mut drive, &known, &self.polling.database))
+                .transpose()
         });
         let _ = self.with_bay(lender, port, |bay| {
             match found {

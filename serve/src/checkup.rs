@@ -4,8 +4,11 @@
 //! other would wake the drive. Every command destroys pending sense data, so a checkup ends where
 //! STATUS shows some.
 
-use uahci::ata::{Command, Identify, LogAddress, PAGE_SIZE, Page, SctCode, sct, smart};
+use std::time::{Duration, Instant};
+
+use uahci::ata::{Command, Identify, LogAddress, Output, PAGE_SIZE, Page, SctCode, sct, smart};
 use uahci::{Drive, Payload, Route};
+use uahci_health::drivedb::Database;
 use uahci_health::guard::Activity;
 use uahci_health::{Smart, temperature};
 
@@ -16,6 +19,22 @@ const IDLE: u8 = 0x80;
 /// The action code in SCT Status.
 const WRITE_SAME: u16 = 2;
 
+#[derive(Clone, Debug, Default)]
+pub struct Polling {
+    /// How long a drive is idle before each checkup, if there are any.
+    pub pause: Option<Duration>,
+    pub database: Database,
+}
+
+/// What SMART said at one time.
+#[derive(Debug)]
+pub struct Health {
+    pub passed: Option<bool>,
+    pub attributes: Option<Smart>,
+    pub family: Option<String>,
+    pub at: Instant,
+}
+
 #[derive(Debug, Default)]
 pub struct Findings {
     /// How the latest Write Same stands, and its position, if SCT Status shows one.
@@ -23,6 +42,7 @@ pub struct Findings {
     pub identity: Option<Identify>,
     pub standby: Option<bool>,
     pub temperature: Option<i8>,
+    pub health: Option<Health>,
     /// Whether the last command was rejected.
     pub failed: bool,
 }
@@ -39,8 +59,12 @@ impl From<uahci::Error> for Cut {
     }
 }
 
-pub fn examine(drive: &mut Drive, known: &Occupant) -> uahci::Result<Findings> {
-    let mut checkup = Checkup { drive, findings: Findings::default() };
+pub fn examine(
+    drive: &mut Drive,
+    known: &Occupant,
+    database: &Database,
+) -> uahci::Result<Findings> {
+    let mut checkup = Checkup { drive, database, findings: Findings::default() };
     match checkup.run(known) {
         Ok(()) | Err(Cut::LeaveAlone) => Ok(checkup.findings),
         Err(Cut::Trouble(error)) => Err(error),
@@ -49,6 +73,7 @@ pub fn examine(drive: &mut Drive, known: &Occupant) -> uahci::Result<Findings> {
 
 struct Checkup<'a> {
     drive: &'a mut Drive,
+    database: &'a Database,
     findings: Findings,
 }
 
@@ -66,24 +91,42 @@ impl Checkup<'_> {
             }
         }
         let mode = self.send(Command::check_power_mode(), Payload::None)?;
-        self.findings.standby = Some(mode.is_none_or(|mode| mode < IDLE));
+        self.findings.standby =
+            Some(mode.and_then(|it| it.count()).is_none_or(|it| (it as u8) < IDLE));
         if identity.is_none() {
             identity = self.read(Command::identify())?.map(|page| Identify::parse(&page));
             self.findings.identity = identity.clone().filter(|it| !it.is_incomplete());
         }
         let awake =
             identity.filter(|it| self.findings.standby == Some(false) && !it.needs_spin_up());
-        let Some(identity) = awake.filter(|_| self.findings.temperature.is_none()) else {
-            return Ok(());
-        };
-        self.read_sct_status(sct_route(&identity).as_slice())?;
-        if self.findings.temperature.is_none()
-            && identity.smart().is_enabled()
-            && let Some(page) = self.read(Command::smart_read_data())?
-        {
-            let data = Smart::new(&identity, None, smart::Data::parse(&page), None);
-            self.findings.temperature = temperature::from_smart(&data);
+        let Some(identity) = awake else { return Ok(()) };
+        if self.findings.temperature.is_none() {
+            self.read_sct_status(sct_route(&identity).as_slice())?;
         }
+        let is_due = known.smart_rests == 0;
+        if identity.smart().is_enabled() && (is_due || self.findings.temperature.is_none()) {
+            self.read_smart(&identity, is_due)?;
+        }
+        Ok(())
+    }
+
+    /// Reads all of it if `is_whole`, and else only what has the temperature.
+    fn read_smart(&mut self, identity: &Identify, is_whole: bool) -> Result<(), Cut> {
+        let (at, mut verdict, mut thresholds) = (Instant::now(), None, None);
+        if is_whole {
+            verdict = self.send(Command::smart_return_status(), Payload::None)?;
+            thresholds = self.read(Command::smart_read_thresholds())?;
+        }
+        let thresholds = thresholds.map(|page| smart::Thresholds::parse(&page));
+        let presets = (!self.database.is_empty()).then(|| self.database.presets(identity));
+        let attributes = self.read(Command::smart_read_data())?.map(|page| {
+            Smart::new(identity, presets.as_deref(), smart::Data::parse(&page), thresholds.as_ref())
+        });
+        let degrees = attributes.as_ref().and_then(temperature::from_smart);
+        self.findings.temperature = self.findings.temperature.or(degrees);
+        let passed = verdict.and_then(|it| smart::Health::from_output(&it).passed());
+        let family = presets.and_then(|it| it.family.clone());
+        self.findings.health = is_whole.then_some(Health { passed, attributes, family, at });
         Ok(())
     }
 
@@ -114,13 +157,13 @@ impl Checkup<'_> {
         Ok(self.send(command, Payload::In(&mut page))?.map(|_| page))
     }
 
-    /// Gives COUNT, or `None` if the drive aborts the command.
-    fn send(&mut self, command: Command, payload: Payload<'_>) -> Result<Option<u8>, Cut> {
+    /// Gives `None` if the drive aborts the command.
+    fn send(&mut self, command: Command, payload: Payload<'_>) -> Result<Option<Output>, Cut> {
         let result = self.drive.execute(command, payload)?.result;
         self.findings.failed = result.is_err();
         match result {
             Ok(output) if output.status().sense_bit() => Err(Cut::LeaveAlone),
-            Ok(output) => Ok(Some(output.count().unwrap_or(0) as u8)),
+            Ok(output) => Ok(Some(output)),
             Err(error) if error.is_abort() && !error.is_device_fault() => Ok(None),
             Err(error) => Err(Cut::Trouble(error.into())),
         }

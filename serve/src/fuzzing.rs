@@ -23,7 +23,7 @@ pub fn requests(mut bytes: &[u8]) {
         "sim0".into(),
         simulator.clone(),
         Some(simulator.clone()),
-        None,
+        Default::default(),
         mpsc::sync_channel(1).0,
     );
     let monitor = Monitor::default();

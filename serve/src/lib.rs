@@ -52,7 +52,7 @@ pub use client::{Notice, inject, status};
 pub use error::{Error, Result};
 pub use event::Event;
 pub use server::{Monitor, Server, Settings};
-pub use status::{BayStatus, Capacity, Holder, Job, State, Temperature};
+pub use status::{BayStatus, Capacity, Holder, Job, SmartStatus, State, Temperature};
 
 /// No change under these locks can be left half done, so poison means nothing.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

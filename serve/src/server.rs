@@ -11,9 +11,11 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use uahci::hal::protocol::default_socket;
 use uahci::hal::{Hal, PciAddress, Vfio};
+use uahci_health::drivedb::Database;
 use uahci_sim::{Simulator, Spec};
 
 use crate::card::Card;
+use crate::checkup::Polling;
 use crate::listener::Listener;
 use crate::web::Web;
 use crate::{BayStatus, Error, Event, Result, State, connection, lock};
@@ -31,13 +33,13 @@ pub struct Settings {
     socket: PathBuf,
     group: Option<u32>,
     http: Option<SocketAddr>,
-    poll: Option<Duration>,
+    polling: Polling,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        let poll = Some(Duration::from_secs(60));
-        Self { socket: default_socket(), group: None, http: None, poll }
+        let polling = Polling { pause: Some(Duration::from_secs(60)), ..Polling::default() };
+        Self { socket: default_socket(), group: None, http: None, polling }
     }
 }
 
@@ -63,8 +65,15 @@ impl Settings {
     }
 
     /// How long a drive is idle before each poll. With `None` the server sends no command.
-    pub fn poll(self, poll: Option<Duration>) -> Self {
-        Self { poll, ..self }
+    pub fn poll(mut self, poll: Option<Duration>) -> Self {
+        self.polling.pause = poll;
+        self
+    }
+
+    /// Has attributes named and decoded as smartctl does with this database.
+    pub fn database(mut self, database: Database) -> Self {
+        self.polling.database = database;
+        self
     }
 }
 
@@ -98,7 +107,7 @@ impl Monitor {
 pub struct Server {
     listener: Listener,
     web: Option<Web>,
-    poll: Option<Duration>,
+    polling: Polling,
     monitor: Monitor,
     events: (SyncSender<Event>, Receiver<Event>),
 }
@@ -109,7 +118,7 @@ impl Server {
         let listener = Listener::bind(&settings.socket, settings.group)?;
         let web = settings.http.map(Web::bind).transpose()?;
         let events = mpsc::sync_channel(MOST_WAITING_EVENTS);
-        Ok(Self { listener, web, poll: settings.poll, monitor: Monitor::default(), events })
+        Ok(Self { listener, web, polling: settings.polling, monitor: Monitor::default(), events })
     }
 
     /// Where it listens.
@@ -141,7 +150,7 @@ impl Server {
     }
 
     fn add_card(&self, name: String, hal: impl Hal, simulator: Option<Simulator>) -> Result<()> {
-        let card = Card::new(name, hal, simulator, self.poll, self.events.0.clone())?;
+        let card = Card::new(name, hal, simulator, self.polling.clone(), self.events.0.clone())?;
         self.monitor.add(card);
         Ok(())
     }

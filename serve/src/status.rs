@@ -31,6 +31,8 @@ pub struct BayStatus {
     pub user_capacity: Option<Capacity>,
     /// The latest reading.
     pub temperature: Option<Temperature>,
+    /// The drive's latest verdict on itself.
+    pub smart_status: Option<SmartStatus>,
     /// Who has the port.
     pub holder: Option<Holder>,
     /// What is being done to the drive, or how that ended.
@@ -100,6 +102,16 @@ impl fmt::Display for Temperature {
         f.write_str(&units::celsius(self.current))?;
         if age < STALE { Ok(()) } else { write!(f, ", {} ago", units::duration(age)) }
     }
+}
+
+/// The answer to SMART RETURN STATUS.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SmartStatus {
+    /// False if the drive expects to fail.
+    pub passed: bool,
+    /// How long ago it said so.
+    pub age_seconds: u64,
 }
 
 /// A client.

@@ -13,7 +13,7 @@ use uahci_text::units;
 use crate::args::Global;
 use crate::args::parse::{self, Parsed};
 use crate::error::{Error, Exit, Result};
-use crate::session::{Target, shield, stop};
+use crate::session::{Connect, Target, shield, stop};
 use crate::terminal::output::{self, outln};
 
 /// Hold controllers, so that each port can be used by itself and nothing is reset between commands
@@ -45,9 +45,13 @@ pub struct Args {
     #[arg(long, value_name = "ADDRESS", value_parser = address)]
     http: Option<SocketAddr>,
 
-    /// How long a drive is idle before its temperature is read, or `off` to send no command at all
+    /// How long a drive is idle before its health is read, or `off` to send no command at all
     #[arg(long, value_name = "TIME|off", value_parser = poll, default_value = "1m")]
     poll: Poll,
+
+    /// The drive database, which names the attributes: as for the other commands
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    drivedb: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -78,7 +82,8 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     files.current = files.maximum;
     let _ = setrlimit(Resource::Nofile, files);
 
-    let mut settings = Settings::new().poll(args.poll.0);
+    let mut settings =
+        Settings::new().poll(args.poll.0).database(Connect::database_at(args.drivedb)?);
     settings = args.socket.into_iter().fold(settings, Settings::socket);
     settings = args.http.into_iter().fold(settings, Settings::http);
     let mut server = Server::listen(args.group.into_iter().fold(settings, Settings::group))?;

@@ -27,7 +27,8 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
         bays.iter().for_each(output::json);
         return Ok(Exit::Fine);
     }
-    let titles = ["Bay", "State", "Model", "Serial", ">Temp", "Holder", "Step", ">Done", ">Errors"];
+    let titles =
+        ["Bay", "State", "Model", "Serial", "SMART", ">Temp", "Holder", "Step", ">Done", ">Errors"];
     let mut table = Table::new(titles);
     for bay in &bays {
         table.row(row(bay));
@@ -39,7 +40,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     Ok(Exit::Fine)
 }
 
-fn row(bay: &BayStatus) -> [String; 9] {
+fn row(bay: &BayStatus) -> [String; 10] {
     let job = bay.job.as_ref();
     let state = match bay.state {
         State::Stuck | State::Removed => style::bad(bay.state),
@@ -51,6 +52,7 @@ fn row(bay: &BayStatus) -> [String; 9] {
         Some(state),
         bay.model_name.clone(),
         bay.serial_number.clone(),
+        bay.smart_status.map(|it| if it.passed { "ok".into() } else { style::bad("FAILING") }),
         bay.temperature.map(|it| it.to_string()),
         bay.holder.as_ref().map(|it| format!("{} ({})", it.command, it.pid)),
         job.map(ToString::to_string),

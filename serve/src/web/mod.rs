@@ -96,9 +96,7 @@ fn reply<T>(request: &Request<T>, monitor: &Monitor) -> Response<String> {
         "/" => found(HTML, page::render(&monitor.status())),
         "/page.css" => found("text/css", include_str!("page.css").into()),
         "/page.js" => found("text/javascript", include_str!("page.js").into()),
-        "/metrics" => {
-            found("text/plain; version=0.0.4; charset=utf-8", metrics::render(&monitor.status()))
-        }
+        "/metrics" => found("text/plain; version=0.0.4; charset=utf-8", metrics::render(monitor)),
         _ => (StatusCode::NOT_FOUND, TEXT, "there is / and /metrics\n".into()),
     };
     let mut response = Response::new(body);

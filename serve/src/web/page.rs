@@ -63,6 +63,7 @@ fn standing(bay: &BayStatus) -> (Tone, String) {
     let (tone, word) = match (bay.state, &bay.job) {
         (State::Stuck | State::Removed, _) => return (Tone::Bad, bay.state.to_string()),
         (State::Empty, _) => return (Tone::Empty, bay.state.to_string()),
+        _ if bay.smart_status.is_some_and(|it| !it.passed) => (Tone::Bad, "failing"),
         (_, Some(Job { outcome: Some(word), errors, .. })) => match (word.as_str(), errors) {
             ("failed", _) | (_, 1..) => (Tone::Bad, word.as_str()),
             ("passed" | "done", 0) => (Tone::Good, word.as_str()),
@@ -92,6 +93,7 @@ fn tile(bay: &BayStatus) -> Markup {
                 p { (job) }
                 @if job.errors > 0 { p.errors { (units::count(job.errors, "error")) } }
             }
+            @if bay.smart_status.is_some_and(|it| !it.passed) { p.errors { "SMART: failing" } }
             @for text in [&bay.serial_number, &bay.model_name].into_iter().flatten() {
                 p.small { bdi { (text) } }
             }

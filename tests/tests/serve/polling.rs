@@ -40,6 +40,24 @@ fn a_poll_reads_the_temperature_and_leaves_a_drive_in_standby_there() {
 }
 
 #[test]
+fn smart_is_read_at_every_tenth_poll_and_leaves_with_its_drive() {
+    let rig = rig("sim:hdd,ports=2,failing@0");
+    let mut sent = Vec::new();
+    until(|| {
+        sent.extend(rig.sim.with_drive(1, |drive| drive.take_commands()).unwrap());
+        sent.iter().filter(|it| it.command == CHECK_POWER_MODE).count() >= 12
+    });
+    let polls = sent.split(|it| it.command == CHECK_POWER_MODE).skip(1).take(11);
+    let verdicts =
+        polls.map(|poll| poll.iter().any(|it| (it.command, it.feature) == (SMART, 0xda)));
+    assert_eq!(Vec::from_iter((0..).zip(verdicts).filter(|it| it.1).map(|it| it.0)), [0, 10]);
+    assert_eq!([0, 1].map(|port| rig.bay(port).smart_status.unwrap().passed), [false, true]);
+    rig.uahci("status").ok().prints("FAILING");
+    rig.sim.inject(1, uahci_sim::Fault::Pull).unwrap();
+    until(|| rig.bay(1).smart_status.is_none());
+}
+
+#[test]
 fn no_poll_follows_sense_data_a_sleep_or_a_client_at_work() {
     let rig = rig("sim:hdd,ports=4,sense-on,unc=9");
     rig.uahci("raw sim0/0 --command 0x42 --lba 9 --count 1 --leave-sense").exits(1);

@@ -15,7 +15,8 @@ use crate::rig::{Place, program, until};
 
 const MARKUP: &str = r#"<b>"a\"</b>&amp;"#;
 
-/// Four bays: one has passed, one has failed, one has a model that looks like markup, one is empty.
+/// Four bays: one has passed, one has failed, one is failing and has a model that looks like markup,
+/// and one is empty.
 struct Rack {
     _server: Running,
     place: Place,
@@ -26,7 +27,7 @@ impl Rack {
     fn new() -> Self {
         let place = Place::new();
         let spec = format!(
-            "sim:ssd,sectors=4096,ports=4,unc@1=7,name@2={MARKUP},temperature@2=41,empty@3"
+            "sim:ssd,sectors=4096,ports=4,unc@1=7,name@2={MARKUP},temperature@2=41,failing@2,empty@3"
         );
         let mut server = place.uahci("serve --json --http 0").arg(spec).spawn();
         server.wait_until(|it| it.stdout().contains('\n'));
@@ -99,6 +100,7 @@ fn the_page_follows_the_rack_and_says_when_it_cannot() {
     assert!(cut_off.contains(r#"role="alert">No answer from the server since"#), "{cut_off}");
     assert!(cut_off.contains(r#"<li class="good"><h2>sim0/0"#), "{cut_off}");
     assert!(cut_off.contains(r#"<li class="bad"><h2>sim0/1"#), "{cut_off}");
+    assert!(cut_off.contains(r#"<li class="bad"><h2>sim0/2"#), "{cut_off}");
     assert!(cut_off.contains(r#"<bdi>&lt;b&gt;"a\"&lt;/b&gt;&amp;amp;</bdi>"#), "{cut_off}");
 
     let pulled = std::sync::Once::new();
@@ -116,7 +118,9 @@ fn prometheus_scrapes_it_under_smartctl_exporters_names() {
     let tools = program().parent().unwrap().with_file_name("prometheus/usr/bin");
     assert!(tools.exists(), "run tests/setup");
     let promtool = Uahci::new(tools.join("promtool")).words("check metrics");
-    promtool.stdin(get(rack.http, "/metrics")).ok();
+    // The one name that it frowns on is the exporter's.
+    let lint = promtool.stdin(get(rack.http, "/metrics")).run().stderr;
+    assert!(lint.lines().all(|it| it.starts_with("smartctl_device_power_cycle_count ")), "{lint}");
 
     let job = format!("{{job_name: rack, static_configs: [{{targets: ['{}']}}]}}", rack.http);
     let config = format!("global: {{scrape_interval: 1s}}\nscrape_configs: [{job}]");
@@ -141,6 +145,8 @@ fn prometheus_scrapes_it_under_smartctl_exporters_names() {
         ("smartctl_device_temperature{device='sim0/2',temperature_type='current'}", "41"),
         ("smartctl_device_capacity_bytes{device='sim0/0'}", "2097152"),
         ("smartctl_device_block_size{device='sim0/0',blocks_type='logical'}", "512"),
+        ("smartctl_device_smart_status{device='sim0/2'}", "0"),
+        ("count(uahci_bay_smart_age_seconds{device='sim0/2'})", "1"),
         ("uahci_job_errors{device='sim0/1'}", "1"),
         ("uahci_job_info{device='sim0/1',outcome='failed'}", "1"),
         ("uahci_bay_info{device='sim0/3',state='empty'}", "1"),
@@ -148,6 +154,45 @@ fn prometheus_scrapes_it_under_smartctl_exporters_names() {
         assert_eq!(query(series)["value"][1], value, "{series}");
     }
     assert_eq!(query("smartctl_device{device='sim0/2'}")["metric"]["model_name"], MARKUP);
+}
+
+/// The exporter makes its series from smartctl's JSON, as this does.
+#[test]
+fn the_smart_series_are_those_that_the_exporter_would_make() {
+    let place = Place::new();
+    let mut server = place.uahci("serve --json --http 0 sim:hdd,ports=2,model@1=ssd").spawn();
+    server.wait_until(|it| it.stdout().contains('\n'));
+    let first: Value = serde_json::from_str(server.stdout().lines().next().unwrap()).unwrap();
+    until(|| (0..2).all(|port| place.bay(port).smart_status.is_some()));
+    let metrics = get(first["http"].as_str().unwrap().parse().unwrap(), "/metrics");
+    for device in ["sim0/0", "sim0/1"] {
+        let json =
+            place.uahci(&format!("exec {device} -- smartctl --json=c -HA -d sat {{}}")).ok().json();
+        let has = |name: &str, labels: &str, value: u64| {
+            let line = format!("smartctl_device_{name}{{device=\"{device}\"{labels}}} {value}\n");
+            assert!(metrics.contains(&line), "{line}{metrics}");
+        };
+        has("smart_status", "", json["smart_status"]["passed"].as_bool().unwrap().into());
+        has("power_on_seconds", "", json["power_on_time"]["hours"].as_u64().unwrap() * 3600);
+        has("power_cycle_count", "", json["power_cycle_count"].as_u64().unwrap());
+        for row in json["ata_smart_attributes"]["table"].as_array().unwrap() {
+            let all = "prefailure updated_online performance error_rate event_count auto_keep";
+            let long: Vec<_> = all.split(' ').filter(|it| row["flags"][it] == true).collect();
+            let short = row["flags"]["string"].as_str().unwrap().trim();
+            let (id, name, long) = (&row["id"], &row["name"], long.join(","));
+            for kind in ["value", "worst", "thresh", "raw"] {
+                let labels = format!(
+                    ",attribute_id=\"{id}\",attribute_name={name},attribute_flags_short=\"{short}\",\
+                     attribute_flags_long=\"{long}\",attribute_value_type=\"{kind}\""
+                );
+                has(
+                    "attribute",
+                    &labels,
+                    row[kind].as_u64().or(row[kind]["value"].as_u64()).unwrap(),
+                );
+            }
+        }
+    }
 }
 
 #[test]
@@ -164,7 +209,7 @@ fn bad_requests_are_refused_and_hold_up_no_bay() {
     }
 
     let silent: Vec<_> = (0..100).map(|_| TcpStream::connect(rack.http).unwrap()).collect();
-    rack.place.uahci("sct status sim0/2").ok();
+    rack.place.uahci("sct status sim0/0").ok();
     let refused = silent.into_iter().filter(|mut stream| {
         let mut reply = String::new();
         stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
