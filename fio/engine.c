@@ -6,6 +6,7 @@
 
 #include "fio.h"
 #include "optgroup.h"
+#include "verify.h"
 #include "engines/cmdprio.h"
 
 #include "uahci.h"
@@ -15,6 +16,7 @@ struct options {
 	char *target;
 	char *destroy;
 	unsigned int fua[2];
+	unsigned int queued_trim;
 	struct cmdprio_options cmdprio;
 };
 
@@ -27,6 +29,8 @@ static struct fio_option options[] = {
 		 "The drive: 0000:03:00.0/2, sim:ssd or sim0/2") },
 	{ OPTION("uahci_destroy", FIO_OPT_STR_STORE, destroy,
 		 "Serial numbers of the drives whose data may be destroyed, or all") },
+	{ OPTION("uahci_queued_trim", FIO_OPT_BOOL, queued_trim,
+		 "Queue TRIM commands, on a drive that can"), .def = "1" },
 	{ OPTION("readfua", FIO_OPT_BOOL, fua[DDIR_READ], "Force unit access on reads") },
 	{ OPTION("writefua", FIO_OPT_BOOL, fua[DDIR_WRITE], "Force unit access on writes") },
 	{ OPTION("cmdprio_percentage", FIO_OPT_INT, cmdprio.percentage[DDIR_READ],
@@ -78,7 +82,10 @@ static struct uahci_request request_for(struct thread_data *td, enum fio_ddir dd
 		return (struct uahci_request){ .action = UAHCI_ACTION_WRITE,
 					       .fua = o->fua[ddir] || td->o.sync_io };
 	case DDIR_TRIM:
-		return (struct uahci_request){ .action = UAHCI_ACTION_TRIM };
+		/* These jobs count on a TRIM ending before the next command for its block. */
+		return (struct uahci_request){ .action = UAHCI_ACTION_TRIM,
+					       .queue_trim = o->queued_trim && !td_trimwrite(td) &&
+							     td->o.verify == VERIFY_NONE };
 	default:
 		return (struct uahci_request){ .action = UAHCI_ACTION_FLUSH };
 	}

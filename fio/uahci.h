@@ -21,7 +21,7 @@ enum uahci_action {
 };
 
 /**
- * A command. A flush has only its action, and a TRIM its offset and length too.
+ * A command. A flush has only its action, and a TRIM no data.
  */
 struct uahci_request {
   enum uahci_action action;
@@ -39,6 +39,10 @@ struct uahci_request {
   const void *data;
   bool fua;
   bool high_priority;
+  /**
+   * Whether a TRIM may run beside other commands, on a drive that can do that.
+   */
+  bool queue_trim;
 };
 
 /**

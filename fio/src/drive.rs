@@ -8,18 +8,16 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use uahci::ata::Identify;
+use uahci::ata::{Identify, LogAddress, PAGE_SIZE};
 use uahci::{
-    Access, Buffer, Controller, Data, Event, Options, PortNumber, Queue, Refusal, Refused, Tag,
+    Access, Buffer, Controller, Data, Event, Options, PortNumber, Queue, Refusal, Refused, Route,
+    Tag,
 };
 use uahci_health::guard::Activity;
 
 use crate::error::{Error, Result};
 use crate::ffi::Voice;
 use crate::medium::{Medium, TRIM_BYTES, Work};
-
-/// A TRIM runs alone. The second is there to follow it at once.
-const TRIM_BUFFERS: usize = 2;
 
 /// Which job's a command is.
 #[derive(Clone, Copy, Debug)]
@@ -86,14 +84,15 @@ impl Drive {
             return Err(Error::new(libc::EBUSY, message));
         }
         let identity = drive.spin_up()?;
+        let queued_trim = can_queue_trim(&mut drive, &identity)?;
         let queue = drive.into_queue();
         Ok(Self {
-            medium: Medium::new(&identity, &queue)?,
+            medium: Medium::new(&identity, &queue, queued_trim)?,
             queue,
             waiting: VecDeque::new(),
             owners: [None; Tag::COUNT],
             mailboxes: Vec::new(),
-            trim_buffers: controller.buffers(TRIM_BUFFERS, TRIM_BYTES)?,
+            trim_buffers: controller.buffers(Tag::COUNT, TRIM_BYTES)?,
             running: 0,
             writes_in_doubt,
         })
@@ -178,7 +177,7 @@ impl Drive {
 
     fn send_waiting(&mut self) {
         while let Some((mailbox, mut pending)) = self.waiting.pop_front() {
-            let (slot, trim) = (pending.slot, matches!(pending.work, Work::Trim(_)));
+            let (slot, trim) = (pending.slot, matches!(pending.work, Work::Trim(..)));
             match self.submit(&mut pending) {
                 Ok(tag) => self.owners[tag.index()] = Some(Owner { mailbox, slot, trim }),
                 Err(Refusal::Full) if self.queue.outstanding() > 0 => {
@@ -204,15 +203,33 @@ impl Drive {
                     reason
                 })
             }
-            Work::Trim(ranges) => {
+            Work::Trim(command, ranges) => {
                 let mut buffer = self.trim_buffers.pop().ok_or(Refusal::Full)?;
                 buffer[..ranges.as_bytes().len()].copy_from_slice(ranges.as_bytes());
-                let sent = self.queue.submit(ranges.command(), buffer);
+                let sent = self.queue.submit(*command, buffer);
                 sent.map_err(|Refused { reason, data, .. }| {
                     self.trim_buffers.extend(data.into_buffer());
                     reason
                 })
             }
         }
+    }
+}
+
+/// Whether the drive offers queued TRIM, and neither it nor its controller is known to spoil it.
+fn can_queue_trim(drive: &mut uahci::Drive, identity: &Identify) -> Result<bool> {
+    // In log 13h: the subcommand DATA SET MANAGEMENT, and TRIM within that.
+    const OFFERS: [usize; 2] = [0, 4];
+
+    let queue = drive.queue();
+    let claimed = identity.trim().is_some() && identity.supports_ncq_send_receive();
+    if !claimed || queue.depth() == 0 || !queue.limits().queued_trim() {
+        return Ok(false);
+    }
+    let mut log = [0; PAGE_SIZE];
+    match drive.read_log(Route::Gpl, LogAddress::NCQ_SEND_RECEIVE, 0, &mut log) {
+        Ok(()) => Ok(OFFERS.iter().all(|&at| log[at] & 1 != 0)),
+        Err(uahci::Error::Command(error)) if error.is_abort() => Ok(false),
+        Err(error) => Err(error.into()),
     }
 }

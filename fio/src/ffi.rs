@@ -22,7 +22,7 @@ pub enum Action {
     Flush,
 }
 
-/// A command. A flush has only its action, and a TRIM its offset and length too.
+/// A command. A flush has only its action, and a TRIM no data.
 #[derive(Debug)]
 #[repr(C)]
 pub struct Request {
@@ -35,6 +35,8 @@ pub struct Request {
     pub data: *const c_void,
     pub fua: bool,
     pub high_priority: bool,
+    /// Whether a TRIM may run beside other commands, on a drive that can do that.
+    pub queue_trim: bool,
 }
 
 /// What a poll found.

@@ -113,7 +113,7 @@ impl Job {
         let elsewhere = || Error::new(libc::EFAULT, "the data is not in its slot's buffer");
         let buffer = match work {
             Work::Transfer(_) => Some(slot.buffer.take_if(holds_data).ok_or_else(elsewhere)?),
-            Work::Trim(_) | Work::Flush(_) => None,
+            Work::Trim(..) | Work::Flush(_) => None,
         };
         slot.busy = true;
         self.staged.push(Pending { slot: number, work, buffer });

@@ -21,7 +21,7 @@ enum Commands {
 #[derive(Debug)]
 pub(crate) enum Work {
     Transfer(Command),
-    Trim(TrimRanges),
+    Trim(Command, TrimRanges),
     Flush(Command),
 }
 
@@ -33,6 +33,7 @@ pub(crate) struct Medium {
     commands: Commands,
     max_transfer: u64,
     max_trim: u64,
+    queued_trim: bool,
     read_fua: bool,
     write_fua: bool,
     priority: bool,
@@ -40,7 +41,7 @@ pub(crate) struct Medium {
 }
 
 impl Medium {
-    pub(crate) fn new(drive: &Identify, queue: &Queue) -> Result<Self> {
+    pub(crate) fn new(drive: &Identify, queue: &Queue, queued_trim: bool) -> Result<Self> {
         let (limits, queued) = (queue.limits(), queue.depth() > 0);
         let commands = match queued {
             true => Commands::Queued,
@@ -60,6 +61,7 @@ impl Medium {
             max_transfer: (u64::from(limits.max_bytes()) / sector).min(most.get().into()),
             max_trim: (u64::from(trim_blocks) * TrimRanges::SECTORS_PER_BLOCK)
                 .min(limits.max_trim_sectors()),
+            queued_trim,
             read_fua: limits.fua() && queued,
             write_fua: limits.fua()
                 && (queued || commands == Commands::Dma48 && drive.supports_fua()),
@@ -86,7 +88,11 @@ impl Medium {
                 let (lba, sectors) = self.extent(request, self.max_trim)?;
                 let mut ranges = TrimRanges::new();
                 ranges.push(lba, sectors).map_err(Error::invalid)?;
-                return Ok(Work::Trim(ranges));
+                let command = match self.queued_trim && request.queue_trim {
+                    true => Command::trim_queued(ranges.blocks()),
+                    false => ranges.command(),
+                };
+                return Ok(Work::Trim(command, ranges));
             }
             Action::Read => false,
             Action::Write => true,

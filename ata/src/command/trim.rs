@@ -17,6 +17,16 @@ impl Command {
             .with_count(blocks)
             .with_device(DEVICE_LBA)
     }
+
+    /// The same in SEND FPDMA QUEUED, for a drive whose log 13h offers it. Some of those lose
+    /// data by it: see the driver's `Limits::queued_trim`.
+    pub const fn trim_queued(blocks: u16) -> Self {
+        let transfer = Transfer::Bytes(blocks as u32 * PAGE_SIZE as u32);
+        Self::raw(Opcode::SEND_FPDMA_QUEUED, Protocol::QueuedOut, transfer)
+            .with_feature(blocks)
+            .with_auxiliary(TRIM as u32)
+            .with_device(DEVICE_LBA)
+    }
 }
 
 /// The data of one TRIM command: 8-byte ranges, padded with empty ones to whole 512-byte blocks.

@@ -20,6 +20,11 @@ impl Identify {
         self.sata_bit(word::SATA_CAPABILITIES, 12)
     }
 
+    /// Whether the drive has SEND and RECEIVE FPDMA QUEUED. Log 13h lists what they can carry.
+    pub fn supports_ncq_send_receive(&self) -> bool {
+        self.sata_bit(word::SATA_MORE_CAPABILITIES, 6)
+    }
+
     /// Whether the NCQ error log holds sense data.
     pub fn ncq_autosense(&self) -> bool {
         self.sata_bit(word::SATA_SUPPORTED, 7)
