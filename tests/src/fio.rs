@@ -27,12 +27,17 @@ pub fn command(words: &str) -> Uahci {
         .words(words)
 }
 
-/// The jobs in fio's JSON, which comes after any lines about failures.
+/// The jobs that fio printed.
 #[track_caller]
 pub fn jobs(ran: &crate::Ran) -> Vec<serde_json::Value> {
-    let json = ran.stdout.find("{\n").map_or("", |start| &ran.stdout[start..]);
-    let report: serde_json::Value = serde_json::from_str(json).unwrap_or_default();
-    let jobs = report["jobs"].as_array().cloned().unwrap_or_default();
+    let jobs = jobs_in(&ran.stdout);
     assert!(!jobs.is_empty(), "no jobs from {ran}");
     jobs
+}
+
+/// The jobs in fio's JSON, which comes after any lines about failures.
+pub fn jobs_in(output: &str) -> Vec<serde_json::Value> {
+    let json = output.find("{\n").map_or("", |start| &output[start..]);
+    let report: serde_json::Value = serde_json::from_str(json).unwrap_or_default();
+    report["jobs"].as_array().cloned().unwrap_or_default()
 }

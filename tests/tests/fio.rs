@@ -3,8 +3,9 @@
 #![allow(clippy::unwrap_used)]
 
 use std::fs;
+use std::os::unix::fs::symlink;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use uahci_tests::fio::{self, jobs};
 use uahci_tests::{Ran, Uahci, scratch};
 
@@ -167,21 +168,72 @@ fn what_cannot_be_done_is_refused_with_the_reason() {
     fio::command("--name=job").exits(1).complains("uahci_target");
 }
 
+/// The script, with a fio that reports the next of these rates for one job, and 100 for the rest.
+fn snia_with_rates(job: &str, rates: &[u32]) -> (Option<i32>, Value) {
+    let folder = scratch();
+    let rate = |round: usize| rates[round.min(rates.len() - 1)];
+    let jobs = fs::read_to_string(fio::file("snia-iops.fio")).unwrap();
+    let names = jobs.lines().filter_map(|line| line.strip_prefix('[')?.strip_suffix(']'));
+    let report = |rate| {
+        let iops = |name| json!({ "iops": if name == job { rate } else { 100 } });
+        let one = |name| json!({ "jobname": name, "read": { "iops": 0 }, "write": iops(name) });
+        format!("{:#}", json!({ "jobs": names.clone().map(one).collect::<Vec<_>>() }))
+    };
+    fs::write(folder.path().join("precondition.json"), report(100)).unwrap();
+    for round in 0..25 {
+        let name = format!("round-{}.json", round + 1);
+        fs::write(folder.path().join(name), report(rate(round))).unwrap();
+    }
+    // A link, since a script that was just written may still be open in another test's child.
+    symlink(fio::file("../tests/tests/canned-fio"), folder.path().join("fio")).unwrap();
+    let path = format!("{}:{}", folder.path().display(), std::env::var("PATH").unwrap());
+    let script = Uahci::new(fio::file("snia-iops.py")).arg("out").env("PATH", path);
+    let status = script.within(folder.path()).run().code;
+    let summary = fs::read(folder.path().join("out/summary.json")).unwrap_or_default();
+    (status, serde_json::from_slice(&summary).unwrap_or_default())
+}
+
 #[test]
-fn the_snia_job_file_runs_every_mix_at_every_size() {
+fn snia_rounds_go_on_until_five_are_within_20_percent_and_slope_by_under_10() {
+    let swinging: Vec<u32> = (0..25).map(|round| [89, 111][round % 2]).collect();
+    for (job, rates, status, last, mean) in [
+        ("read0-4k", &[109, 91, 100, 91, 109][..], 0, 5, 100.0),
+        // Within 20%, but falling by 12% at first, and then by 9.8%.
+        ("read65-64k", &[106, 103, 100, 97, 94], 0, 6, 97.6),
+        ("read100-1024k", &[300, 200, 100], 0, 7, 100.0),
+        ("read0-4k", &swinging, 1, 25, 97.8),
+        // Only three jobs are tracked.
+        ("read50-8k", &swinging, 0, 5, 97.8),
+    ] {
+        let (exit, summary) = snia_with_rates(job, rates);
+        assert_eq!((exit, &summary["steady"]), (Some(status), &json!(status == 0)), "{rates:?}");
+        assert_eq!((&summary["last_round"], &summary["iops"][job]), (&json!(last), &json!(mean)));
+    }
+    assert_eq!(snia_with_rates("read5-16k", &[100, 0]), (Some(3), Value::Null));
+}
+
+#[test]
+fn the_snia_test_runs_every_mix_at_every_size_and_stops_at_a_failure() {
+    let folder = scratch();
     let text = fs::read_to_string(fio::file("snia-iops.fio")).unwrap();
-    let short = text.replace("runtime=1m", "runtime=20ms").replace("runtime=24h", "runtime=20ms");
-    let ran = Uahci::new("fio")
-        .words("--output-format=json -")
+    let short = text.replace("runtime=1m", "runtime=20ms").replace("iodepth=32", "iodepth=2");
+    // The second round finds the marker of the first, and fails.
+    let short = format!("{short}exec_prerun=mkdir marker\n");
+    fs::write(folder.path().join("short.fio"), short).unwrap();
+    let ran = Uahci::new(fio::file("snia-iops.py"))
+        .words("out --job-file short.fio")
         .env("ENGINE", fio::engine())
         .env("TARGET", "sim:ssd,sectors=4096")
         .env("DESTROY", "all")
-        .stdin(short.replace("iodepth=32", "iodepth=2"))
-        .ok();
-    let jobs = jobs(&ran);
-    assert_eq!(jobs.len(), 2 + 7 * 8);
-    assert_eq!(jobs[0]["write"]["io_bytes"], 2 * 2 * MIB);
-    assert_eq!(jobs[1]["steadystate"]["attained"], 0);
-    assert_eq!(jobs[2]["write"]["io_bytes"], 0);
-    assert_eq!(jobs[57]["read"]["io_bytes"], 0);
+        .within(folder.path())
+        .exits(3);
+    ran.prints("Round 1: ").complains("round-2.json");
+    assert!(!folder.path().join("out/summary.json").exists());
+
+    let jobs = |name| fio::jobs_in(&fs::read_to_string(folder.path().join(name)).unwrap());
+    assert_eq!(jobs("out/precondition.json")[0]["write"]["io_bytes"], 2 * 2 * MIB);
+    let round = jobs("out/round-1.json");
+    assert_eq!(round.len(), 7 * 8);
+    assert_eq!(round[0]["write"]["io_bytes"], 0);
+    assert_eq!(round[55]["read"]["io_bytes"], 0);
 }
