@@ -14,7 +14,7 @@ from statistics import fmean, linear_regression
 
 WINDOW = 5
 MOST_ROUNDS = 25
-TRACKED = ("read0-4k", "read65-64k", "read100-1024k")
+TRACKED = "read0-4k"
 
 Round = dict[str, float]
 """The rate of each job, in commands a second."""
@@ -52,8 +52,8 @@ def measure(job_file: Path, out: Path, skip_512: bool) -> bool:
     """Runs the test, writes summary.json, and tells whether the state was steady."""
     names = re.findall(r"^\[(read\d+-\w+)\]", job_file.read_text(), re.MULTILINE)
     names = [name for name in names if not (skip_512 and name.endswith("-512"))]
-    if missing := [name for name in TRACKED if name not in names]:
-        raise Failure(f"{job_file} has no job {missing[0]}")
+    if TRACKED not in names:
+        raise Failure(f"{job_file} has no job {TRACKED}")
     out.mkdir(parents=True)
     run(job_file, ["precondition"], out / "precondition.json")
 
@@ -61,11 +61,9 @@ def measure(job_file: Path, out: Path, skip_512: bool) -> bool:
     steady = False
     while not steady and len(rounds) < MOST_ROUNDS:
         rounds.append(run(job_file, names, out / f"round-{len(rounds) + 1}.json"))
-        rates = ", ".join(f"{name} {rounds[-1][name]:,.0f}" for name in TRACKED)
-        print(f"Round {len(rounds)}: {rates} IOPS", flush=True)
-        steady = len(rounds) >= WINDOW and all(
-            is_steady([each[name] for each in rounds[-WINDOW:]]) for name in TRACKED
-        )
+        rates = [each[TRACKED] for each in rounds[-WINDOW:]]
+        print(f"Round {len(rounds)}: {rates[-1]:,.0f} IOPS for 4 KiB writes", flush=True)
+        steady = len(rates) == WINDOW and is_steady(rates)
 
     first, last = len(rounds) - WINDOW + 1, len(rounds)
     iops = {name: fmean(each[name] for each in rounds[-WINDOW:]) for name in names}

@@ -199,10 +199,10 @@ fn snia_rounds_go_on_until_five_are_within_20_percent_and_slope_by_under_10() {
     for (job, rates, status, last, mean) in [
         ("read0-4k", &[109, 91, 100, 91, 109][..], 0, 5, 100.0),
         // Within 20%, but falling by 12% at first, and then by 9.8%.
-        ("read65-64k", &[106, 103, 100, 97, 94], 0, 6, 97.6),
-        ("read100-1024k", &[300, 200, 100], 0, 7, 100.0),
+        ("read0-4k", &[106, 103, 100, 97, 94], 0, 6, 97.6),
+        ("read0-4k", &[300, 200, 100], 0, 7, 100.0),
         ("read0-4k", &swinging, 1, 25, 97.8),
-        // Only three jobs are tracked.
+        // No other job is tracked.
         ("read50-8k", &swinging, 0, 5, 97.8),
     ] {
         let (exit, summary) = snia_with_rates(job, rates);
