@@ -4,8 +4,6 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
-
 use crate::units;
 
 /// Why a file could not be had.
@@ -47,23 +45,25 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. What is neither becomes U+FFFD.
 pub fn decode(bytes: &[u8]) -> String {
-    // A byte-order mark overrides the guess.
-    let (text, _, _) = guess_encoding(bytes).decode(bytes);
+    let mostly = |shape: fn(&[u8]) -> bool| {
+        let pairs = bytes.chunks_exact(2).take(2048);
+        pairs.clone().filter(|pair| shape(pair)).count() * 2 > pairs.count()
+    };
+    let text = match bytes {
+        [0xef, 0xbb, 0xbf, rest @ ..] => String::from_utf8_lossy(rest),
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes).into(),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes).into(),
+        // Mostly-ASCII text in UTF-16 has a zero in every other byte.
+        _ if mostly(|pair| matches!(pair, [1..=255, 0])) => utf16(bytes, u16::from_le_bytes).into(),
+        _ if mostly(|pair| matches!(pair, [0, 1..=255])) => utf16(bytes, u16::from_be_bytes).into(),
+        _ => String::from_utf8_lossy(bytes),
+    };
     text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
-/// Mostly-ASCII text in UTF-16 has a zero in every other byte.
-fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
-    let pairs = || bytes.chunks_exact(2).take(2048);
-    let mostly =
-        |shape: fn(&[u8]) -> bool| pairs().filter(|pair| shape(pair)).count() * 2 > pairs().count();
-    if mostly(|pair| matches!(pair, [1..=255, 0])) {
-        UTF_16LE
-    } else if mostly(|pair| matches!(pair, [0, 1..=255])) {
-        UTF_16BE
-    } else {
-        UTF_8
-    }
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
+    let units = bytes.chunks(2).map(|pair| pair.try_into().map_or(0xfffd, unit));
+    String::from_utf16_lossy(&Vec::from_iter(units))
 }
 
 #[cfg(test)]
