@@ -245,13 +245,18 @@ pub fn parse(bytes: &[u8]) -> Result<Line> {
         version: u32,
     }
 
-    let damaged =
-        |error| Error::new(ErrorKind::DamagedLine, format!("not a journal line ({error})"));
-    match serde_json::from_slice::<Versioned>(bytes).map_err(damaged)?.version {
-        VERSION => serde_json::from_slice(bytes).map_err(damaged),
-        other => Err(Error::new(
-            ErrorKind::NewerJournal,
-            format!("version {other}, but this uahci reads {VERSION}"),
-        )),
+    let damaged = |error: &dyn std::error::Error| {
+        Error::new(ErrorKind::DamagedLine, format!("not a journal line ({error})"))
+    };
+    let text = str::from_utf8(bytes).map_err(|error| damaged(&error))?;
+    let line = serde_json::from_str::<Line>(text);
+    let version = match &line {
+        Ok(line) => line.version,
+        Err(_) => serde_json::from_str::<Versioned>(text).map_err(|error| damaged(&error))?.version,
+    };
+    if version != VERSION {
+        let message = format!("version {version}, but this uahci reads {VERSION}");
+        return Err(Error::new(ErrorKind::NewerJournal, message));
     }
+    line.map_err(|error| damaged(&error))
 }
