@@ -53,5 +53,7 @@ pub use stamp::RunId;
 pub use stats::{Latency, Stats};
 pub use threads::{Status, ThreadError, run_on_threads};
 pub use timeline::Interval;
+#[doc(hidden)]
+pub use verify::is_noise;
 pub use verify::{Damage, Mismatch};
 pub use workload::Workload;

@@ -73,7 +73,7 @@ impl LatencyLog {
     /// A line has the time of completion in ms, the latency in ns, 0 for a read or 1 for a write,
     /// the size and the offset in bytes, and 1 for high priority or else 0.
     pub fn write_during<T>(
-        logs: Vec<(Self, impl Write + Send)>,
+        logs: Vec<(Self, &mut (dyn Write + Send))>,
         run: impl FnOnce() -> T,
     ) -> Result<(T, Vec<Result<(), LogError>>), ThreadError> {
         if logs.is_empty() {
@@ -105,7 +105,7 @@ impl LatencyLog {
 
 fn write_until(
     ended: &Receiver<()>,
-    logs: Vec<(LatencyLog, impl Write)>,
+    logs: Vec<(LatencyLog, &mut (dyn Write + Send))>,
 ) -> Vec<Result<(), LogError>> {
     let mut logs: Vec<_> =
         logs.into_iter().map(|(log, out)| (log, BufWriter::new(out), Ok(()))).collect();

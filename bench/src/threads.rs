@@ -143,12 +143,13 @@ pub fn run_on_threads(
     })
 }
 
-fn measure(mut tasks: Vec<Task<'_>>, wait: Wait, stop: impl Fn(usize) -> bool) {
+/// Not generic, so that it is compiled here, and optimised whether or not the caller is.
+fn measure(mut tasks: Vec<Task<'_>>, wait: Wait, stop: &dyn Fn(usize) -> bool) {
     let usage = Usage::over(|| work(tasks.iter_mut().collect(), wait, stop));
     tasks.iter_mut().for_each(|task| task.job.usage = usage);
 }
 
-fn work(mut tasks: Vec<&mut Task<'_>>, wait: Wait, stop: impl Fn(usize) -> bool) {
+fn work(mut tasks: Vec<&mut Task<'_>>, wait: Wait, stop: &dyn Fn(usize) -> bool) {
     while !tasks.is_empty() {
         let mut idle_for = LONGEST_SLEEP;
         tasks.retain_mut(|task| {

@@ -174,3 +174,15 @@ fn stale(stamp: &Stamp) -> Mismatch {
     let damage = Damage::Stale { run: stamp.run, pass: stamp.pass };
     Mismatch { lba: Lba::from_register(stamp.lba), damage }
 }
+
+/// 512 random bytes have 221 different values, give or take 5, and never all 256. Text, tables and
+/// counting patterns fall outside; compressed or encrypted data does not.
+///
+/// This is for `erase`, whose own crate is not optimised. It is no part of the API.
+pub fn is_noise(sector: &[u8]) -> bool {
+    sector.as_chunks::<512>().0.iter().all(|piece| {
+        let mut seen = [0u8; 256];
+        piece.iter().for_each(|&byte| seen[usize::from(byte)] = 1);
+        (160..256).contains(&seen.iter().map(|&it| u32::from(it)).sum::<u32>())
+    })
+}

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use uahci::AsyncDrive;
 use uahci::ata::erase::SecurityErase;
+use uahci_bench::is_noise;
 use uahci_health::words;
 
 use super::certificate::{Content, Coverage, Verification};
@@ -41,16 +42,6 @@ impl Expected {
 
 fn is_all(sector: &[u8], byte: u8) -> bool {
     sector.split_first().is_none_or(|(&first, rest)| first == byte && sector.starts_with(rest))
-}
-
-/// 512 random bytes have 221 different values, give or take 5, and never all 256. Text, tables and
-/// counting patterns fall outside; compressed or encrypted data does not.
-fn is_noise(sector: &[u8]) -> bool {
-    sector.as_chunks::<512>().0.iter().all(|piece| {
-        let mut seen = [0u8; 256];
-        piece.iter().for_each(|&byte| seen[usize::from(byte)] = 1);
-        (160..256).contains(&seen.iter().map(|&it| u32::from(it)).sum::<u32>())
-    })
 }
 
 fn not_erased(reason: String) -> Setback {

@@ -113,7 +113,8 @@ fn measure(runs: &mut [Run], plot: Option<OutFile>, args: &Args, global: &Global
         let done = (status.fraction * PROGRESS_STEPS as f64) as u64;
         bars[index].update(done, PROGRESS_STEPS, || text::progress(&status));
     };
-    let logs = runs.iter_mut().zip(&mut files).map(|(run, file)| (run.job.log_latencies(), file));
+    let logs =
+        runs.iter_mut().zip(&mut files).map(|(run, file)| (run.job.log_latencies(), file as _));
     let (ran, written) = LatencyLog::write_during(logs.collect(), || {
         uahci_bench::run_on_threads(
             runs.iter_mut().map(|run| (&mut run.job, &mut run.queue)).collect(),
