@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
-use uahci::hal::{PciAddress, Served};
+use uahci::hal::Served;
 use uahci::{Controller, PortNumber};
-use uahci_sim::{Simulator, Spec};
+use uahci_sim::{Simulator, Target};
 
 use crate::drive::Drive;
 use crate::error::{Error, Result};
@@ -33,21 +33,15 @@ pub(crate) struct Hold {
     pub card: Arc<Card>,
 }
 
-enum Source {
-    Pci(PciAddress),
-    Served(u16),
-    Simulated(Box<Spec>),
-}
-
 impl Session {
     pub(crate) fn new(voice: Voice) -> Self {
         Self { voice, cards: Mutex::default() }
     }
 
     pub(crate) fn hold(&self, target: &str) -> Result<Hold> {
-        let (source, port) = parse(target)?;
+        let source: Target = target.parse().map_err(Error::invalid)?;
         let card = self.card(&source)?;
-        let port = port.map_or_else(|| card.only_port(), Ok)?;
+        let port = source.port().map(PortNumber::from).map_or_else(|| card.only_port(), Ok)?;
         let mut drives = lock(&card.drives)?;
         let drive = match drives.get(&port).and_then(Weak::upgrade) {
             Some(drive) => drive,
@@ -60,24 +54,20 @@ impl Session {
         Ok(Hold { drive, card })
     }
 
-    fn card(&self, source: &Source) -> Result<Arc<Card>> {
-        let name = match source {
-            Source::Pci(address) => address.to_string(),
-            Source::Served(number) => format!("sim{number}"),
-            Source::Simulated(spec) => spec.to_string(),
-        };
+    fn card(&self, source: &Target) -> Result<Arc<Card>> {
+        let name = source.controller();
         let mut cards = lock(&self.cards)?;
         if let Some(card) = cards.get(&name).and_then(Weak::upgrade) {
             return Ok(card);
         }
         let (controller, simulator) = match source {
-            Source::Pci(address) => (Controller::open(*address)?, None),
-            Source::Served(_) => {
+            Target::Pci(address, _) => (Controller::open(*address)?, None),
+            Target::Served(..) => {
                 let served = Served::find(&name, None).map_err(Error::unreachable)?;
                 let absent = || Error::unreachable("no server has it; see `uahci status`");
                 (Controller::new(served.ok_or_else(absent)?)?, None)
             }
-            Source::Simulated(spec) => {
+            Target::Sim(spec) => {
                 let simulator = spec.build().map_err(Error::invalid)?;
                 (Controller::new(simulator.clone())?, Some(simulator))
             }
@@ -118,23 +108,4 @@ impl Card {
 
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
     mutex.lock().map_err(|_| Error::internal())
-}
-
-fn parse(target: &str) -> Result<(Source, Option<PortNumber>)> {
-    if Spec::is_target(target) {
-        return Ok((Source::Simulated(Box::new(target.parse().map_err(Error::invalid)?)), None));
-    }
-    let wrong = || {
-        Error::invalid(
-            "write 0000:03:00.0/2 for a port, sim:ssd for a simulated drive, or sim0/2 for a \
-             served one; `uahci list` shows each disk's controller and port",
-        )
-    };
-    let (name, port) = target.split_once('/').map_or((target, None), |(a, b)| (a, Some(b)));
-    let port = port.map(str::parse::<u8>).transpose().map_err(|_| wrong())?;
-    let source = match name.strip_prefix("sim") {
-        Some(number) => Source::Served(number.parse().map_err(|_| wrong())?),
-        None => Source::Pci(name.parse().map_err(|_| wrong())?),
-    };
-    Ok((source, port.map(PortNumber::from)))
 }

@@ -32,6 +32,7 @@ mod liberty;
 mod request;
 mod simulator;
 mod spec;
+mod target;
 
 pub use clock::Clock;
 pub use drive::{Drive, DriveError, Registers};
@@ -40,3 +41,5 @@ pub use evidence::{Counters, Violation};
 pub use fault::{Cure, Fault};
 pub use simulator::Simulator;
 pub use spec::{Spec, SpecOption};
+#[doc(hidden)]
+pub use target::Target;

@@ -17,9 +17,9 @@ pub use destroy::Destroy;
 pub use disks::{Disk, Disks};
 pub use label::Label;
 pub use reset::Perishable;
-pub use target::Target;
 use uahci::executor::join;
 use uahci::{DeviceKind, Options, Route, Wait};
+pub use uahci_sim::Target;
 use uahci_text::units;
 
 use crate::args::Global;

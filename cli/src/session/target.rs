@@ -1,78 +1,8 @@
-//! The TARGET argument.
-
-use std::fmt;
-use std::path::Path;
-use std::str::FromStr;
+//! From TARGET arguments to the controllers that they name.
 
 use uahci::PortNumber;
 use uahci_hal::PciAddress;
-use uahci_sim::Spec;
-
-use crate::args::parse::{self, Parsed};
-
-const LAST_PORT: u8 = 31;
-
-/// One drive, or all the drives of a controller.
-#[derive(Clone, Debug)]
-pub enum Target {
-    Pci(PciAddress, Option<PortNumber>),
-    Sim(Box<Spec>),
-    /// A server's simulator, by its number.
-    Served(u16, Option<PortNumber>),
-}
-
-impl FromStr for Target {
-    type Err = String;
-
-    fn from_str(text: &str) -> Parsed<Self> {
-        let text = text.trim();
-        if Spec::is_target(text) {
-            return text.parse().map(|spec| Self::Sim(Box::new(spec))).map_err(|e| e.to_string());
-        }
-        if text.starts_with("/dev/") {
-            return Err("uahci reaches a drive through its controller, not through /dev; \
-                        `uahci list` shows each disk's controller and port"
-                .into());
-        }
-        let (address, port) = text.split_once('/').map_or((text, None), |(a, p)| (a, Some(p)));
-        let port = || {
-            let number = |port| match parse::number(port) {
-                Ok(number @ ..=LAST_PORT) => Ok(PortNumber::from(number)),
-                _ => Err(format!("a port from 0 to {LAST_PORT} must follow the slash")),
-            };
-            port.map(number).transpose()
-        };
-        let digits =
-            address.get(..3).filter(|it| it.eq_ignore_ascii_case("sim")).map(|_| &address[3..]);
-        if let Some(number) =
-            digits.filter(|it| !it.starts_with('+')).and_then(|it| it.parse().ok())
-        {
-            return Ok(Self::Served(number, port()?));
-        }
-        let address = address.parse().map_err(|_| {
-            if Path::new(text).is_dir() {
-                return format!("this is a folder; to play back a capture, write sim:{text}");
-            }
-            "write 0000:03:00.0/2 for a port, 0000:03:00.0 for every drive on a controller, or \
-             sim, sim:ssd, sim:4kn or sim:DIR for a simulated one; `uahci list` shows the \
-             controllers"
-                .into()
-        })?;
-        Ok(Self::Pci(address, port()?))
-    }
-}
-
-impl fmt::Display for Target {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Pci(address, Some(port)) => write!(f, "{address}/{port}"),
-            Self::Pci(address, None) => address.fmt(f),
-            Self::Sim(spec) => spec.fmt(f),
-            Self::Served(number, Some(port)) => write!(f, "sim{number}/{port}"),
-            Self::Served(number, None) => write!(f, "sim{number}"),
-        }
-    }
-}
+use uahci_sim::{Spec, Target};
 
 /// A controller to open once, however many targets name it.
 #[derive(Clone, Debug)]
@@ -112,6 +42,7 @@ pub(super) fn by_controller(targets: &[Target]) -> Vec<Wanted> {
                 (Source::Sim(spec.clone()), name, None)
             }
         };
+        let port = port.map(PortNumber::from);
         let is_same = |old: &&mut Wanted| !matches!(source, Source::Sim(_)) && old.name == name;
         match all.iter_mut().find(is_same) {
             Some(old) => {
@@ -150,14 +81,5 @@ mod tests {
         let names: Vec<_> =
             grouped("sim:ssd,ports=2 sim:4kn sim:ssd").into_iter().map(|it| it.0).collect();
         assert_eq!(names, ["sim:ssd#1", "sim:4kn", "sim:ssd#2"]);
-    }
-
-    #[test]
-    fn a_wrong_target_says_what_would_be_right() {
-        let problem = |text: &str| text.parse::<Target>().unwrap_err();
-        assert!(problem("/dev/sda").contains("uahci list"));
-        assert!(problem("03:00.0/32").contains("0 to 31"));
-        assert!(problem("03:00.0/").contains("0 to 31"));
-        assert!(problem("sda").contains("0000:03:00.0/2"));
     }
 }
