@@ -19,12 +19,16 @@ pub mod hidden;
 pub mod internal_status;
 mod json;
 pub mod logs;
+#[doc(hidden)]
+pub mod permit;
 pub mod raw;
 pub mod sanitize;
 mod section;
 pub mod self_test;
 pub mod settings;
 mod snapshot;
+#[doc(hidden)]
+pub mod task_file;
 mod vitals;
 pub mod words;
 

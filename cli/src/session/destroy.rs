@@ -1,31 +1,34 @@
 //! `--destroy`: leave to change the data of the drives that it names, and of no other.
 
 use uahci::{Access, AsyncDrive};
+use uahci_health::permit::Permit;
 use uahci_qualify::Consent;
 
 use super::Label;
 use crate::error::{Error, Result};
 use crate::terminal::output;
 
-const ALL: &str = "all";
-
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct Destroy {
     /// Allow the data on the drive with this serial number to be destroyed. Repeat it for each
     /// drive, or say `all` for every target
-    #[arg(long = "destroy", value_name = "SERIAL|all", value_parser = serial)]
-    serials: Vec<String>,
+    #[arg(long = "destroy", value_name = "SERIAL|all")]
+    permits: Vec<Permit>,
 }
 
 impl Destroy {
     /// Whether the option was left out.
     pub fn is_empty(&self) -> bool {
-        self.serials.is_empty()
+        self.permits.is_empty()
     }
 
     pub fn is_all(&self) -> bool {
-        self.serials.iter().any(|serial| serial.eq_ignore_ascii_case(ALL))
+        self.permits.contains(&Permit::All)
+    }
+
+    fn serials(&self) -> impl Iterator<Item = &str> {
+        self.permits.iter().filter_map(Permit::serial)
     }
 
     /// What it allows for drives that are yet to come. `overwrite` extends `all` to those with data.
@@ -33,7 +36,7 @@ impl Destroy {
         match (self.is_all(), overwrite) {
             (true, true) => Consent::Any,
             (true, false) => Consent::Blank,
-            (false, _) => Consent::Serials(self.serials.clone()),
+            (false, _) => Consent::Serials(self.serials().map(String::from).collect()),
         }
     }
 
@@ -63,7 +66,7 @@ impl Destroy {
         for (_, drive) in disks.iter_mut().filter(|(_, drive)| self.covers(drive)) {
             drive.queue_mut().set_access(Access::ReadWrite);
         }
-        for serial in self.serials.iter().filter(|_| !self.is_all()) {
+        for serial in self.serials().filter(|_| !self.is_all()) {
             if !disks.iter().any(|(_, drive)| serial_of(drive) == Some(serial)) {
                 output::warn(format_args!("--destroy {serial} names none of these drives"));
             }
@@ -71,7 +74,7 @@ impl Destroy {
     }
 
     fn covers(&self, drive: &AsyncDrive) -> bool {
-        self.is_all() || self.serials.iter().any(|serial| serial_of(drive) == Some(serial))
+        self.permits.iter().any(|permit| permit.covers(drive))
     }
 }
 
@@ -86,10 +89,4 @@ fn quoted(word: &str) -> String {
     } else {
         format!("'{}'", word.replace('\'', r"'\''"))
     }
-}
-
-fn serial(text: &str) -> std::result::Result<String, &'static str> {
-    Some(text.trim().to_owned())
-        .filter(|serial| !serial.is_empty())
-        .ok_or("give a serial number, as `uahci report` shows it, or `all`")
 }

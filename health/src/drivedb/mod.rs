@@ -66,6 +66,24 @@ impl Database {
         Self::first_sound_of_each(&[ADDITIONS, MAIN])
     }
 
+    /// What a user has named: a file, `+FILE` before the installed one, `none`, or by default the
+    /// installed one. A named file that cannot be read is a mistake. Broken ones cost only their
+    /// entries, and are listed.
+    pub fn chosen(named: Option<&Path>) -> Result<(Self, Vec<Error>), Error> {
+        let added = named.and_then(|it| it.to_str()?.strip_prefix('+')).map(Path::new);
+        let (mut database, mut errors) = match named {
+            Some(_) if added.is_none() => Default::default(),
+            _ => Self::installed(),
+        };
+        match added.or(named.filter(|it| *it != Path::new("none"))).map(Self::open) {
+            Some(Ok(own)) => database = own.then(database),
+            Some(Err(error @ Error::Unreadable(..))) => return Err(error),
+            Some(Err(error)) => errors.push(error),
+            None => {}
+        }
+        Ok((database, errors))
+    }
+
     fn first_sound_of_each(groups: &[&[impl AsRef<Path>]]) -> (Self, Vec<Error>) {
         let (mut database, mut errors) = (Self::default(), Vec::new());
         for (index, paths) in groups.iter().enumerate() {

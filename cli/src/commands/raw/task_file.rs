@@ -3,16 +3,12 @@
 use std::path::PathBuf;
 
 use clap::ValueHint;
-use uahci::ata::{Command, Lba, Opcode, PAGE_SIZE, Protocol, Transfer};
-use uahci_explain::described;
-use uahci_text::{input, units};
+use uahci::ata::{Command, Lba, Opcode};
+use uahci_health::task_file::{self, LARGEST_TRANSFER, Mistake, checked_length};
+use uahci_text::input;
 
 use crate::args::parse::{self, Parsed};
 use crate::error::{Error, Result};
-
-/// 65,536 sectors of 4 KiB, which is the most that a command can move.
-const LARGEST_TRANSFER: u32 = 256 << 20;
-const SMALLEST_SECTOR: u32 = 512;
 
 #[derive(Debug, clap::Args)]
 #[command(about = None, long_about = None)]
@@ -85,7 +81,10 @@ impl TaskFile {
             };
         }
         let Some(path) = &self.write else {
-            return Ok(self.read.or_else(|| self.known_length()).map_or(Data::None, Data::In));
+            return Ok(self
+                .read
+                .or_else(|| self.registers().known_length())
+                .map_or(Data::None, Data::In));
         };
         let bytes = input::read_bytes(path, LARGEST_TRANSFER.into())?;
         checked_length(bytes.len() as u64)
@@ -94,125 +93,51 @@ impl TaskFile {
     }
 
     pub fn command(&self, data: &Data) -> Result<Command> {
-        let transfer = match data {
-            Data::None => Transfer::None,
-            Data::In(bytes) => Transfer::Bytes(*bytes),
-            Data::Out(bytes) => Transfer::Bytes(bytes.len() as u32),
+        let data = match data {
+            Data::None => task_file::Data::None,
+            Data::In(bytes) => task_file::Data::In(*bytes),
+            Data::Out(bytes) => task_file::Data::Out(bytes.len() as u32),
         };
-        let count = self.count.unwrap_or(match transfer {
-            Transfer::Bytes(bytes) if self.is_log_access() => {
-                u16::try_from(bytes / PAGE_SIZE as u32).unwrap_or(u16::MAX)
-            }
-            _ => 0,
-        });
-        let (lba, device) = self.address(count)?;
-        Ok(Command::raw(self.command, self.protocol_for(data), transfer)
-            .with_feature(self.feature)
-            .with_count(count)
-            .with_lba(lba)
-            .with_device(device)
-            .with_auxiliary(self.auxiliary))
+        Ok(self.registers().command(data)?)
     }
 
-    /// Refuses a command whose data would run out or go the wrong way, which leaves a drive hanging
-    /// in mid-transfer.
     pub fn check(&self, command: &Command) -> Result<()> {
-        let moves_data = |protocol: &Protocol| protocol.is_in() || protocol.is_out();
-        let Some(usual) = self.usual_protocol().filter(moves_data) else { return Ok(()) };
-        let needed = command.sectors().map(|sectors| sectors.get() * SMALLEST_SECTOR);
-        match (command.transfer(), needed.or_else(|| self.known_length())) {
-            _ if self.protocol == Some(Mode::NonData) => Ok(()),
-            _ if self.protocol.is_none() && usual.is_in() != command.protocol().is_in() => {
-                let (way, right) = match usual.is_in() {
-                    true => ("reads", "--read BYTES"),
-                    false => ("sends", "--write FILE"),
-                };
-                Err(Error::usage(format!("{command} {way} data, and this has it go the other way"))
-                    .hint(format!("use {right}, or insist with --protocol")))
+        Ok(self.registers().check(command)?)
+    }
+
+    fn registers(&self) -> task_file::TaskFile {
+        let Self { command: opcode, feature, count, lba, device, auxiliary, .. } = *self;
+        let mode = self.protocol.map(|mode| match mode {
+            Mode::NonData => task_file::Mode::NonData,
+            Mode::Pio => task_file::Mode::Pio,
+            Mode::Dma => task_file::Mode::Dma,
+        });
+        task_file::TaskFile { opcode, feature, count, lba, device, auxiliary, mode }
+    }
+}
+
+impl From<Mistake> for Error {
+    fn from(mistake: Mistake) -> Self {
+        let option = |reads| if reads { "--read BYTES" } else { "--write FILE" };
+        let error = Self::usage(mistake);
+        match mistake {
+            Mistake::WrongWay { reads, .. } => {
+                error.hint(format!("use {}, or insist with --protocol", option(reads)))
             }
-            (Transfer::Bytes(given), Some(needed)) if given < needed => {
-                let (needed, given) = (units::grouped(needed.into()), units::grouped(given.into()));
-                Err(Error::usage(format!("{command} moves at least {needed} bytes, not {given}"))
-                    .hint("make the sector count and the length of the data agree; a count of 0 means the most"))
+            Mistake::NoData { reads, .. } => error.hint(format!("add {}", option(reads))),
+            Mistake::TooShort { .. } => error.hint(
+                "make the sector count and the length of the data agree; a count of 0 means the most",
+            ),
+            Mistake::Beyond28Bits { opcode, register, most, value } => Self::usage(format!(
+                "{opcode} is a 28-bit command, so --{register} can be at most {most}, not {value}"
+            )),
+            Mistake::TopBitsTwice => {
+                Self::usage("--lba and --device both give bits 27:24 of the address")
             }
-            (Transfer::Bytes(_), _) => Ok(()),
-            _ if usual.is_in() => {
-                Err(Error::usage(format!("{command} reads data")).hint("add --read BYTES"))
-            }
-            _ => Err(Error::usage(format!("{command} sends data")).hint("add --write FILE")),
         }
-    }
-
-    fn usual_protocol(&self) -> Option<Protocol> {
-        self.command.protocol(self.feature)
-    }
-
-    fn is_log_access(&self) -> bool {
-        described(self.command, self.feature).log_address().is_some()
-    }
-
-    /// The length of a read that does not depend on the drive's sector size.
-    fn known_length(&self) -> Option<u32> {
-        self.usual_protocol().filter(|protocol| protocol.is_in())?;
-        let pages = match self.command {
-            _ if self.is_log_access() => self.count.unwrap_or(1).max(1),
-            Opcode::IDENTIFY_DEVICE | Opcode::IDENTIFY_PACKET_DEVICE => 1,
-            Opcode::SMART | Opcode::DEVICE_CONFIGURATION => 1,
-            _ => return None,
-        };
-        Some(u32::from(pages) * PAGE_SIZE as u32)
-    }
-
-    fn protocol_for(&self, data: &Data) -> Protocol {
-        use Protocol::{DmaIn, DmaOut, NonData, PioIn, PioOut, QueuedIn, QueuedNonData, QueuedOut};
-        let [none, incoming, outgoing] = match (self.usual_protocol(), self.protocol) {
-            (Some(usual), _) if usual.is_queued() => [QueuedNonData, QueuedIn, QueuedOut],
-            (_, Some(Mode::Dma)) | (Some(DmaIn | DmaOut), None) => [NonData, DmaIn, DmaOut],
-            _ => [NonData, PioIn, PioOut],
-        };
-        match (data, self.usual_protocol()) {
-            // Its data is missing, which `check` will say: it must not pass for a misuse of it.
-            (Data::None, Some(usual)) if self.protocol != Some(Mode::NonData) => usual,
-            (Data::None, _) => none,
-            (Data::In(_), _) => incoming,
-            (Data::Out(_), _) => outgoing,
-        }
-    }
-
-    /// LBA and DEVICE. A 28-bit command would drop the bits that do not fit, and miss its sector.
-    fn address(&self, count: u16) -> Result<(Lba, u8)> {
-        if !self.command.is_28_bit() {
-            return Ok((self.lba, self.device));
-        }
-        let limits = [
-            ("--feature", self.feature.into(), 0xFF),
-            ("--count", count.into(), 0xFF),
-            ("--lba", self.lba.get(), Lba::MAX_28.get()),
-        ];
-        if let Some((option, value, most)) =
-            limits.into_iter().find(|(_, value, most)| value > most)
-        {
-            return Err(Error::usage(format!(
-                "{} is a 28-bit command, so {option} can be at most {most}, not {value}",
-                self.command
-            )));
-        }
-        let [low, middle, high, top, ..] = self.lba.get().to_le_bytes();
-        if top != 0 && self.device & 0x0F != 0 {
-            return Err(Error::usage("--lba and --device both give bits 27:24 of the address"));
-        }
-        Ok((u32::from_le_bytes([low, middle, high, 0]).into(), self.device | top))
     }
 }
 
 fn length(text: &str) -> Parsed<u32> {
     checked_length(parse::size(text)?)
-}
-
-fn checked_length(bytes: u64) -> Parsed<u32> {
-    let fits = |bytes: &u32| (2..=LARGEST_TRANSFER).contains(bytes) && bytes.is_multiple_of(2);
-    u32::try_from(bytes).ok().filter(fits).ok_or_else(|| {
-        let most = units::size(LARGEST_TRANSFER.into());
-        format!("a transfer is an even number of bytes, from 2 to {most}, not {bytes}")
-    })
 }
