@@ -250,7 +250,15 @@ impl AsyncFill {
         *self.drive
     }
 
-    async fn wait_for_verdict(&mut self) -> Result<()> {
+    /// For a binding whose types cannot give the drive up, and which guards it at run time.
+    #[doc(hidden)]
+    pub fn drive_mut(&mut self) -> &mut AsyncDrive {
+        &mut self.drive
+    }
+
+    /// [`finish`](Self::finish), for the same.
+    #[doc(hidden)]
+    pub async fn wait_for_verdict(&mut self) -> Result<()> {
         const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
         const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
@@ -263,7 +271,9 @@ impl AsyncFill {
         }
     }
 
-    async fn interrupt(&mut self) -> Result<FillProgress> {
+    /// [`abort`](Self::abort), for the same.
+    #[doc(hidden)]
+    pub async fn interrupt(&mut self) -> Result<FillProgress> {
         // The position is gone once the run has ended. Failing to get it must not stop the abort.
         if !self.progress.is_running() || self.progress().await.is_ok_and(|now| !now.is_running()) {
             return Ok(self.progress);
