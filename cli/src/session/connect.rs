@@ -1,10 +1,10 @@
 //! The options of every command that opens a drive.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use uahci::{Options, Recovery, Route, Timeouts};
-use uahci_health::drivedb::{self, Database};
+use uahci_health::drivedb::Database;
 
 use crate::args::parse::{self, Parsed};
 use crate::error::{Error, Result};
@@ -78,21 +78,9 @@ impl Connect {
     pub fn database_at(named: Option<PathBuf>) -> Result<Database> {
         let by_variable = std::env::var_os("UAHCI_DRIVEDB").filter(|it| !it.is_empty());
         let named = named.or(by_variable.map(PathBuf::from));
-        let added = named.as_ref().and_then(|it| it.to_str()?.strip_prefix('+')).map(Path::new);
-        let (mut database, mut errors) = match named {
-            Some(_) if added.is_none() => Default::default(),
-            _ => Database::installed(),
-        };
-        match added.or(named.as_deref().filter(|it| *it != Path::new("none"))).map(Database::open) {
-            Some(Ok(own)) => database = own.then(database),
-            Some(Err(error @ drivedb::Error::Unreadable(..))) => {
-                return Err(
-                    Error::usage(error).hint("name a drive database that exists, or `none`")
-                );
-            }
-            Some(Err(error)) => errors.push(error),
-            None => {}
-        }
+        let (database, errors) = Database::chosen(named.as_deref()).map_err(|error| {
+            Error::usage(error).hint("name a drive database that exists, or `none`")
+        })?;
         for error in errors {
             output::warn(format_args!("this drive database is not used: {error}"));
         }
