@@ -73,10 +73,14 @@ impl Drive {
         };
         let ended = open.run(port, async |drive| drive.execute(request, payload).await)?;
         let mut outcome = Outcome::new(command, ended.result, ended.sense, ended.latency);
-        match ended.result {
-            Ok(_) => outcome.data = incoming,
-            Err(_) => port.vouch()?,
+        if ended.result.is_err() {
+            return port.vouch().map(|()| outcome);
         }
+        if open.background == Background::Unknown && !command.is_sct_status_read() {
+            // It has ended any fill, and what follows may depend on coming straight after it.
+            open.background = Background::Idle;
+        }
+        outcome.data = incoming;
         Ok(outcome)
     }
 }

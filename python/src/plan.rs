@@ -1,6 +1,6 @@
 //! Plans, and their verdicts.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -47,11 +47,17 @@ impl Plan {
                 if own_fills.contains(&port.name) { Intent::SctStatus } else { Intent::Operation };
             port.with(drive.py(), |open| open.admit(port, intent))?;
         }
-        for drive in drives {
+        for (index, drive) in drives.iter().enumerate() {
             let port = drive.get().port.clone();
+            // Simulators of one model have the same name.
+            let name =
+                match drives[..index].iter().filter(|it| it.get().port.name == port.name).count() {
+                    0 => port.name.clone(),
+                    earlier => format!("{}#{}", port.name, earlier + 1),
+                };
             let mut taken = port.surrender(drive.py())?;
             taken.queue_mut().set_auto_sense(true);
-            let candidate = Candidate::new(&port.name, taken);
+            let candidate = Candidate::new(&name, taken);
             run.add(match drive.get().controller.get().simulated() {
                 true => candidate.simulated(move || port.vouch().is_err()),
                 false => candidate,
@@ -62,14 +68,11 @@ impl Plan {
 }
 
 fn distinct<'py>(drives: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, Drive>>> {
-    let (mut all, mut names) = (Vec::new(), HashSet::new());
+    let mut all = Vec::<Bound<'_, Drive>>::new();
     for drive in drives.try_iter()? {
         let drive = drive?.cast_into::<Drive>()?;
-        if !names.insert(drive.get().port.name.clone()) {
-            return Err(invalid(format_args!(
-                "two drives are called {}; for several simulated ones, use ports=N",
-                drive.get().port.name
-            )));
+        if all.iter().any(|it| it.is(&drive)) {
+            return Err(invalid(format_args!("{} is named twice", drive.get().port.name)));
         }
         all.push(drive);
     }

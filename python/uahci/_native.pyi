@@ -253,9 +253,7 @@ class Drive:
         A `count` of None is the whole drive, and takes an `lba` of 0.
         """
 
-    def start_write_same(
-        self, lba: int, count: int | None, data: int | ReadableBuffer = 0
-    ) -> Fill:
+    def start_write_same(self, lba: int, count: int | None, data: int | ReadableBuffer = 0) -> Fill:
         """The same in the background."""
 
     def health(self) -> Health:
@@ -489,6 +487,7 @@ class Sense:
     def deferred(self) -> bool:
         """Whether it is about an earlier command."""
 
+    def __getnewargs_ex__(self) -> tuple[tuple[int, int, int], dict[str, bool]]: ...
     def __eq__(self, other: object, /) -> bool: ...
     def __hash__(self) -> int: ...
 
