@@ -77,7 +77,7 @@ impl Drive {
             },
             thermometer: Thermometer::new(config, now),
             self_tests: SelfTests::default(),
-            sct: Sct::new(capture.as_deref()),
+            sct: Sct::new(config, capture.as_deref()),
             logs: Logs::new(config),
             limits: super::cdl::Limits::new(config),
             microcode: super::microcode::Microcode::new(&config.microcode),

@@ -6,6 +6,7 @@ use std::time::Duration;
 use uahci_hal::Timestamp;
 
 use super::decode::{Operation, is_28_bit};
+use super::deviation::Deviation;
 use super::identity::Bit;
 use super::logs::address;
 use super::reply::{Exit, Reply, Sense, Step};
@@ -17,6 +18,7 @@ use super::{Drive, KEPT_COMMANDS};
 
 const HOST_TO_DEVICE: u8 = 0x27;
 const REQUEST_SENSE: u8 = 0x0b;
+const IDENTIFY: u8 = 0xec;
 /// How long after a write a drive with `poll-freezes` counts as being under load.
 const WRITE_LOAD: Duration = Duration::from_secs(1);
 const EXECUTE_DEVICE_DIAGNOSTIC: u8 = 0x90;
@@ -46,13 +48,14 @@ impl Drive {
         let decoded = self.decode(registers);
         let operation = decoded.as_ref().ok().map(|plan| plan.operation);
         let reads = |log| operation.is_some_and(|operation| operation.reads_log(log));
-        if !reads(address::SCT_COMMAND) {
-            self.interrupt_fill();
-        }
+        let ended_fill = self.ends_fill(registers.command, operation) && self.interrupt_fill();
         if operation != Some(Operation::Microcode) {
             self.end_download();
         }
-        if !reads(address::NCQ_ERROR) && registers.command != REQUEST_SENSE {
+        let keeps_sense = registers.command == REQUEST_SENSE
+            || reads(address::NCQ_ERROR) && !self.does(Deviation::SenseLostByLog)
+            || self.does(Deviation::SenseLingers);
+        if !keeps_sense {
             self.sense = None;
         }
         if registers.command == REQUEST_SENSE {
@@ -62,7 +65,9 @@ impl Drive {
         self.device_fault |= self.fault_is_latent
             && matches!(operation, Some(Operation::Write { .. } | Operation::Trim));
 
-        match self.refusal(operation).map_or(decoded, Err) {
+        let is_aborted = ended_fill && self.does(Deviation::AbortsInterrupter);
+        let refusal = self.refusal(operation).or(is_aborted.then_some(Reply::INVALID));
+        match refusal.map_or(decoded, Err) {
             Err(reply) => Ok(Acceptance::Reject(self.end(&registers, reply))),
             Ok(plan) => {
                 self.check_rules(&plan)?;
@@ -148,7 +153,10 @@ impl Drive {
         if self.device_fault {
             let is_spared = match operation {
                 Some(Operation::RequestSense) => !self.config.no_fault_sense,
-                Some(Operation::Identify) => self.config.identifies_in_fault,
+                Some(Operation::Identify) => {
+                    self.config.identifies_in_fault || self.does(Deviation::FaultHiddenByIdentify)
+                }
+                Some(Operation::CheckPower) => self.does(Deviation::FaultSparesPowerCheck),
                 _ => false,
             };
             return (!is_spared).then_some(Reply::abort(Sense::INTERNAL_TARGET_FAILURE));
@@ -221,7 +229,7 @@ impl Drive {
                 Err(Reply::abort(Sense::INTERNAL_TARGET_FAILURE).into())
             }
             Operation::Identify => {
-                data.send(&self.identify_page().0)?;
+                data.send(&self.unseal(IDENTIFY, 0, self.identify_page()).0)?;
                 Ok(Reply::DONE)
             }
             Operation::Read(span) => self.read(span, Some(data)),
@@ -252,7 +260,10 @@ impl Drive {
     }
 
     fn request_sense(&mut self) -> Reply {
-        let fault = self.device_fault.then_some(Sense::INTERNAL_TARGET_FAILURE);
+        let fault = self.device_fault.then_some(match self.does(Deviation::FaultHasWrongSense) {
+            true => Sense::ABORTED,
+            false => Sense::INTERNAL_TARGET_FAILURE,
+        });
         let sense = fault.or(self.sense);
         let Sense([key, asc, ascq]) = sense.unwrap_or_default();
         Reply { lba: u32::from_be_bytes([0, key, asc, ascq]).into(), sense, ..Reply::DONE }
@@ -265,7 +276,7 @@ impl Drive {
         let reports_sense = self.identity.has(Bit::SENSE_ON);
         let has_room = reports_sense && !queued && reply.sense.is_none();
         let deferred = self.deferred_sense.take_if(|_| has_room);
-        let sense = reply.sense.or(deferred).filter(|_| reports_sense);
+        let sense = reply.sense.or(deferred).filter(|&sense| reports_sense && self.tells(sense));
         let flags = [
             (status::READY, true),
             (status::DEVICE_FAULT, self.device_fault),
@@ -285,7 +296,9 @@ impl Drive {
             ending.device |= (reply.lba >> 24) as u8 & 0xf;
             ending.lba &= 0xff_ffff;
         }
-        self.sense = if registers.command == REQUEST_SENSE { None } else { sense.or(self.sense) };
+        self.distort_ending(registers, &mut ending);
+        let is_taken = registers.command == REQUEST_SENSE && !self.does(Deviation::SenseRepeats);
+        self.sense = if is_taken { None } else { sense.or(self.sense) };
         if failed {
             keep(&mut self.failures, *registers);
             let tag = (queued && self.identity.has(Bit::NCQ)).then_some(registers.count as u8 >> 3);

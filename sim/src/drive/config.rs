@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::deviation::Deviation;
 use super::erase::EraseConfig;
 
 /// The fields are described by the options that set them.
@@ -18,6 +19,7 @@ pub struct DriveConfig {
     pub depth: Option<u8>,
     pub flaws: Vec<Flaw>,
     pub erase: EraseConfig,
+    pub deviations: Vec<Deviation>,
 
     pub latency: Duration,
     /// The least time between two commands that take only `latency`.

@@ -10,6 +10,7 @@ mod change;
 mod command;
 mod config;
 mod decode;
+mod deviation;
 mod erase;
 mod error;
 mod flaws;
@@ -39,6 +40,7 @@ use uahci_hal::Timestamp;
 
 use self::capture::Capture;
 pub use self::config::DriveConfig;
+use self::deviation::Deviation;
 use self::erase::Erase;
 pub use self::error::DriveError;
 use self::flaws::Flaws;
@@ -142,6 +144,8 @@ impl Drive {
 
     pub(crate) fn comreset(&mut self, now: Timestamp) {
         self.reset(now);
+        self.sct.segment_initialized &= !self.does(Deviation::FlagLostByReset);
+        self.device_fault &= !self.does(Deviation::FaultLostByReset);
         self.health.resets += 1;
         self.health.phy.comresets += 1;
     }
@@ -153,7 +157,8 @@ impl Drive {
         self.device_fault = false;
         self.health.power_cycles += 1;
         self.health.phy = PhyEvents::default();
-        self.sct.power_up();
+        self.sct.power_up(self.does(Deviation::LimitOutlastsPower));
+        self.sct.segment_initialized &= !self.does(Deviation::FlagLostByPower);
         self.thermometer.power_up(self.sct.logging_interval());
         self.resize(self.capacity.lasting);
         self.power_up_locks();

@@ -2,6 +2,7 @@
 
 use super::DriveError;
 use super::config::{BadLog10, DriveConfig, Flaw, FlawKind, Pace, Puis};
+use super::deviation::{BREAKS, VARIANTS};
 use super::erase::{FROZEN, OPERATIONS};
 use crate::spec::value::{Parsed, look_up, number, size, split, time};
 use crate::spec::{Entry, table};
@@ -164,6 +165,10 @@ pub static DRIVE_OPTIONS: &[Entry<Apply>] = table! {
     "survives" = "LBA[-LAST]", "a Sanitize, security erase or Write Same passes over it, and succeeds",
         |c, v| c.flaws.push(flaw(v, FlawKind::Survives)?);
 
+    "breaks" = "RULE", "goes against this one rule of the manuals; repeatable",
+        |c, v| c.deviations.push(look_up(BREAKS, v)?);
+    "variant" = "READING", "sides with other makers where they differ; repeatable",
+        |c, v| c.deviations.push(look_up(VARIANTS, v)?);
     "bad-checksum" = "ADDRESS", "this log's pages do not add up; repeatable",
         |c, v| c.bad_checksums.push(number(v, 0..=u8::MAX)?);
     "bad-log10" = "aborts|wrong-tag", "log 10h is listed, but of no use after an NCQ error",

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::config::FlawKind;
 use super::decode::{Operation, Span};
+use super::deviation::Deviation;
 use super::identity::Bit;
 use super::medium::{CHUNK, Durability};
 use super::page::{PAGE_SIZE, Page};
@@ -16,7 +17,11 @@ use super::{Drive, DriveError};
 impl Drive {
     /// Reads, or without `data` verifies. What comes before a bad sector is delivered.
     pub(super) fn read(&mut self, span: Span, data: Option<&mut dyn DataPort>) -> Step {
+        if data.is_none() && span.lba >= self.sectors() && self.does(Deviation::ReadsPastEnd) {
+            return Ok(Reply::DONE);
+        }
         let lbas = self.check_range(span)?;
+        self.sct.segment_initialized &= !self.does(Deviation::FlagLostByRead);
         let unreadable = self.flaws.first(&lbas, FlawKind::is_unreadable);
         let bad = self.first_failure(&lbas, unreadable, Timer::Read);
         let good = lbas.start..bad.unwrap_or(lbas.end);
@@ -110,6 +115,8 @@ impl Drive {
     }
 
     pub(super) fn empty_cache(&mut self) {
+        self.sct.segment_initialized &=
+            !self.medium.is_dirty() || !self.does(Deviation::FlagWaitsForFlush);
         if !self.config.flush_ignored {
             self.medium.flush();
         }
@@ -130,7 +137,7 @@ impl Drive {
     }
 
     pub(super) fn note_user_write(&mut self) {
-        self.sct.segment_initialized = false;
+        self.sct.segment_initialized &= self.does(Deviation::FlagWaitsForFlush);
         self.written_at = Some(self.now);
     }
 
@@ -163,6 +170,9 @@ impl Drive {
 
     fn check_range(&self, span: Span) -> Result<Range<u64>, Reply> {
         let (lbas, end) = (span.lbas(), self.sectors());
+        if lbas.end > end && self.does(Deviation::AbortsPastEnd) {
+            return Err(Reply::abort(Sense::ABORTED));
+        }
         if lbas.end > end {
             return Err(Reply::error(error::NOT_FOUND, lbas.start.max(end), Sense::OUT_OF_RANGE));
         }

@@ -3,6 +3,7 @@
 use super::Drive;
 use super::config::Puis;
 use super::decode::is_28_bit;
+use super::deviation::Deviation;
 use super::identity::{Bit, Identity};
 use super::page::Page;
 use super::reply::{Reply, Step, valid};
@@ -75,6 +76,7 @@ impl Drive {
             0x55 | 0xaa => self.switch(Bit::LOOK_AHEAD, Bit::LOOK_AHEAD_ON, feature == 0xaa)?,
             0x0d if self.has_limits() && count <= 1 => self.limits.enabled = count == 1,
             0xc4 if self.has_success_sense() => self.limits.reports = count & 1 != 0,
+            0xc3 if self.does(Deviation::SenseStaysOff) => {}
             0xc3 => self.switch(Bit::SENSE, Bit::SENSE_ON, count & 1 != 0)?,
             _ => return Err(Reply::INVALID.into()),
         }
@@ -184,7 +186,7 @@ impl Drive {
 
     pub(super) fn resize(&mut self, sectors: u64) {
         if sectors != self.sectors() {
-            self.sct.segment_initialized = false;
+            self.sct.segment_initialized &= self.does(Deviation::FlagOutlastsResize);
             self.identity.set_capacity(sectors);
             self.sectors = sectors;
         }

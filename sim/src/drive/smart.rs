@@ -37,8 +37,10 @@ impl Drive {
         valid(self.smart_is_on() || feature == 0xd8)?;
         let mut key = SMART_KEY;
         match feature {
-            0xd0 => data.send(&self.smart_data().ok_or(Reply::INVALID)?.0)?,
-            0xd1 => data.send(&self.thresholds().ok_or(Reply::INVALID)?.0)?,
+            0xd0 | 0xd1 => {
+                let page = if feature == 0xd0 { self.smart_data() } else { self.thresholds() };
+                data.send(&self.unseal(registers.command, feature, page.ok_or(Reply::INVALID)?).0)?;
+            }
             // Attribute autosave, and saving them now.
             0xd2 => valid(matches!(registers.count as u8, 0x00 | 0xf1))?,
             0xd3 => {}

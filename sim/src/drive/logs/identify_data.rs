@@ -1,5 +1,6 @@
 //! The IDENTIFY DEVICE data log, 30h: what IDENTIFY says, in another layout, and a little more.
 
+use crate::drive::deviation::Deviation;
 use crate::drive::identity::{Bit, FIRMWARE, MODEL, SERIAL};
 use crate::drive::page::{Page, bits};
 use crate::drive::{Drive, cdl};
@@ -147,7 +148,8 @@ impl Drive {
             }
             4 => {
                 let more = bits(&[(18, self.limits.reports), (21, self.limits.enabled)]);
-                &[(8, repeat(SETTINGS) | more)]
+                let withheld = bits(&[(10, self.does(Deviation::SenseMissingFromLog))]);
+                &[(8, repeat(SETTINGS) & !withheld | more)]
             }
             5 => {
                 let identify = id.page();

@@ -39,8 +39,9 @@ impl InternalStatus {
         (self.last_page + 1).max(256)
     }
 
-    /// The host asks for a snapshot.
-    pub fn capture(&mut self) {
+    /// The host asks for a snapshot. `is_counted` has it pass for a generation of the saved data.
+    pub fn capture(&mut self, is_counted: bool) {
+        self.saved = self.saved.map(|generation| generation.wrapping_add(is_counted.into()));
         self.captures = self.captures.wrapping_add(1);
         self.current = Some(self.captures);
     }

@@ -13,6 +13,7 @@ use self::internal_status::InternalStatus;
 use self::ncq::NcqError;
 use super::Drive;
 use super::config::{BadLog10, DriveConfig};
+use super::deviation::Deviation;
 use super::health::PhyEvents;
 use super::identity::Bit;
 use super::page::{PAGE_SIZE, Page};
@@ -91,22 +92,37 @@ impl Drive {
         // In the two logs that have a use for it, this bit starts something.
         let triggers = log.route == Route::Gpl && feature & 1 != 0;
         match log.address {
-            address::SCT_COMMAND => return self.read_sct_status(log.count, data),
+            address::SCT_COMMAND => return self.read_sct_status(log, data),
             address::SCT_DATA => return self.read_sct_data(log.count, data),
             address::NCQ_ERROR => valid(self.config.bad_log10 != Some(BadLog10::Aborts))?,
-            address::CURRENT_STATUS if triggers => self.logs.internal.capture(),
+            address::CURRENT_STATUS if triggers => {
+                self.logs.internal.capture(self.does(Deviation::CaptureIsCounted));
+            }
+            address::CURRENT_STATUS if self.does(Deviation::CaptureDrifts) => {
+                self.logs.internal.capture(false);
+            }
             _ => {}
         }
         for number in (0..log.count).map(|offset| log.page + offset) {
             let mut page = self.log_page(log, number);
+            if number == 0 {
+                self.distort(log, &mut page);
+            }
             page.0[PAGE_SIZE - 1] ^= u8::from(self.config.bad_checksums.contains(&log.address));
             data.send(&page.0)?;
         }
         match log.address {
-            address::NCQ_ERROR => self.logs.ncq.halted = false,
+            address::NCQ_ERROR => self.logs.ncq.halted &= self.does(Deviation::StaysHalted),
             address::SUCCESS_SENSE => self.limits.note_sense_read(),
             address::PHY_COUNTERS if triggers => self.health.phy = PhyEvents::default(),
-            address::SAVED_STATUS => self.logs.internal.note_read(log.page + log.count > 1),
+            address::SAVED_STATUS => match log.page + log.count > 1 {
+                _ if self.does(Deviation::SavedFlagStays) => {}
+                false if self.does(Deviation::SavedFlagOutlastsHeader) => {}
+                beyond_header => self.logs.internal.note_read(beyond_header),
+            },
+            address::CURRENT_STATUS if self.does(Deviation::SavedFlagLostByMirror) => {
+                self.logs.internal.note_read(false);
+            }
             _ => {}
         }
         Ok(Reply::DONE)
@@ -154,12 +170,14 @@ impl Drive {
 
     fn check_access(&self, log: LogAccess) -> Result<(), Reply> {
         if matches!(log.address, address::SCT_COMMAND | address::SCT_DATA) {
+            valid(self.smart_is_on() || !self.does(Deviation::StatusNeedsSmart))?;
             // These work with SMART disabled, and their length is not the directory's.
             return valid(self.has_sct() && log.page == 0);
         }
         valid(log.route == Route::Gpl || self.smart_is_on())?;
         let end = u32::from(log.page) + u32::from(log.count);
-        valid(end <= self.log_length(log.route, log.address).into())
+        let missing = u32::from(self.does(Deviation::EndsEarly(log.address)));
+        valid(end + missing <= self.log_length(log.route, log.address).into())
     }
 
     fn log_length(&self, route: Route, log: u8) -> u16 {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::{Code, Sct};
 use crate::drive::Drive;
 use crate::drive::capture::Capture;
+use crate::drive::deviation::Deviation;
 use crate::drive::page::Page;
 
 /// In tenths of a second.
@@ -76,8 +77,8 @@ impl Sct {
         self.state(LOGGING_INTERVAL).unwrap_or(1)
     }
 
-    pub(super) fn restore_controls(&mut self) {
-        if let Some(limits) = &mut self.limits {
+    pub(super) fn restore_controls(&mut self, keeps_limits: bool) {
+        if let Some(limits) = self.limits.as_mut().filter(|_| !keeps_limits) {
             limits.current = limits.power_on;
         }
         self.features.iter_mut().for_each(|feature| feature.state = feature.lasting);
@@ -90,6 +91,8 @@ impl Sct {
 
 impl Drive {
     pub(super) fn error_recovery_control(&mut self, key: &Page) -> Result<u16, Code> {
+        let does = |deviation| self.config.deviations.contains(&deviation);
+        let takes_any = does(Deviation::LimitBelowMinimum) || does(Deviation::LimitHasNoMinimum);
         let limits = self.sct.limits.as_mut().ok_or(Code::BAD_ACTION)?;
         let (function, limit) = (key.word(1), key.word(3));
         let last_function = if self.config.early_sct || self.capture.is_some() { 2 } else { 5 };
@@ -102,7 +105,11 @@ impl Drive {
             _ => return Err(Code::BAD_SELECTOR),
         };
         match function {
-            1 | 3 if (1..SHORTEST_LIMIT).contains(&limit) => return Err(too_small),
+            1 | 3 if (1..SHORTEST_LIMIT).contains(&limit) && !takes_any => return Err(too_small),
+            1 if limit == 0 && does(Deviation::LimitCannotBeZero) => return Err(too_small),
+            1 if does(Deviation::LimitIsOneByte) => limits.current[timer] = limit & 0xff,
+            1 if does(Deviation::LimitIsShared) => limits.current = [limit; 2],
+            4 if does(Deviation::LimitSetsPowerOn) => return Ok(limits.current[timer]),
             1 => limits.current[timer] = limit,
             2 => return Ok(limits.current[timer]),
             3 => limits.power_on[timer] = limit,

@@ -8,7 +8,10 @@ use self::controls::{Feature, Limits};
 use self::write_same::{Fill, Order};
 use super::Drive;
 use super::capture::Capture;
+use super::config::DriveConfig;
+use super::deviation::Deviation;
 use super::identity::Bit;
+use super::logs::LogAccess;
 use super::page::{PAGE_SIZE, Page};
 use super::reply::{Exit, Reply, Step, valid};
 use super::settings::Power;
@@ -80,6 +83,8 @@ pub struct Sct {
     fill: Option<Fill>,
     limits: Option<Limits>,
     features: Vec<Feature>,
+    /// Those of the drive, for the ones that concern its codes.
+    deviations: Vec<Deviation>,
 }
 
 /// A 16-bit result has its low byte in COUNT and its high byte in LBA 7:0.
@@ -88,7 +93,7 @@ fn returning(value: u16) -> Reply {
 }
 
 impl Sct {
-    pub fn new(capture: Option<&Capture>) -> Self {
+    pub fn new(config: &DriveConfig, capture: Option<&Capture>) -> Self {
         let status = capture.and_then(|capture| capture.sct_status.as_ref());
         Self {
             segment_initialized: status.is_some_and(|page| page.0[6] & 1 != 0),
@@ -97,6 +102,7 @@ impl Sct {
             fill: None,
             limits: Limits::initial(capture),
             features: Feature::initial(capture),
+            deviations: config.deviations.clone(),
         }
     }
 
@@ -104,15 +110,18 @@ impl Sct {
         self.pending = None;
     }
 
-    pub fn power_up(&mut self) {
+    pub fn power_up(&mut self, keeps_limits: bool) {
         self.latest = Some(Latest::default());
-        self.restore_controls();
+        self.restore_controls(keeps_limits);
     }
 
     /// The registers that report the latest command.
     pub fn result(&self) -> Reply {
         match self.latest.unwrap_or_default().code {
             Code::SUCCESS => Reply::DONE,
+            Code(code) if self.deviations.contains(&Deviation::SwapsCode) => {
+                Reply { error: error::ABORT, ..returning(code.swap_bytes()) }
+            }
             Code(code) => Reply { error: error::ABORT, ..returning(code) },
         }
     }
@@ -122,7 +131,11 @@ impl Sct {
     }
 
     fn set_code(&mut self, code: Code) {
-        self.latest.get_or_insert_default().code = code;
+        let other = self.deviations.iter().find_map(|&deviation| match deviation {
+            Deviation::Recodes(from, to) if from == code.0 => Some(Code(to)),
+            _ => None,
+        });
+        self.latest.get_or_insert_default().code = other.unwrap_or(code);
     }
 
     fn fail(&mut self, code: Code) -> Exit {
@@ -137,8 +150,8 @@ impl Drive {
             && self.capture.as_ref().is_none_or(|capture| capture.sct_status.is_some())
     }
 
-    pub(super) fn read_sct_status(&self, blocks: u16, data: &mut dyn DataPort) -> Step {
-        valid(blocks == 1)?;
+    pub(super) fn read_sct_status(&mut self, log: LogAccess, data: &mut dyn DataPort) -> Step {
+        valid(log.count == 1)?;
         let captured = self.capture.as_ref().and_then(|capture| capture.sct_status.clone());
         let mut page = captured.unwrap_or_else(|| self.status_page());
         page.0[6] = page.0[6] & !1 | u8::from(self.sct.segment_initialized);
@@ -150,9 +163,17 @@ impl Drive {
             page.put_bytes(14, [code, action, function].map(u16::to_le_bytes).as_flattened());
         }
         if let Some(fill) = &self.sct.fill {
-            page.put(40, 8, fill.next);
+            let is_stuck = self.does(Deviation::PositionStuck);
+            page.put(40, 8, if is_stuck { fill.start() } else { fill.next });
         }
+        self.distort(log, &mut page);
         data.send(&page.0)?;
+        if self.does(Deviation::StatusWakes) {
+            self.wake();
+        }
+        if self.does(Deviation::StatusReadClears) && self.sct.fill.is_none() {
+            self.sct.set_code(Code::SUCCESS);
+        }
         Ok(Reply::DONE)
     }
 
@@ -207,7 +228,7 @@ impl Drive {
         }
         let has = |bit| self.identity.has(bit);
         match key.word(0) {
-            _ if self.config.locked => Err(Code::LOCKED),
+            _ if self.config.locked && !self.does(Deviation::IgnoresLock) => Err(Code::LOCKED),
             2 if has(Bit::WRITE_SAME) => self.write_same(key),
             3 if has(Bit::ERC) => self.error_recovery_control(key).map(Answer::Value),
             4 if has(Bit::FEATURE_CONTROL) => self.feature_control(key).map(Answer::Value),

@@ -8,6 +8,9 @@ use uahci_hal::Timestamp;
 use super::{Answer, Code, Latest, Pending};
 use crate::drive::Drive;
 use crate::drive::config::{FlawKind, Pace};
+use crate::drive::decode::Operation;
+use crate::drive::deviation::Deviation;
+use crate::drive::logs::address;
 use crate::drive::medium::{Content, Pattern};
 use crate::drive::page::{PAGE_SIZE, Page};
 use crate::drive::reply::{Exit, Reply, Step};
@@ -21,7 +24,7 @@ const LEISURELY: Pace = Pace::WholeDrive(Duration::from_secs(3600));
 #[derive(Clone, Debug)]
 pub struct Order {
     lbas: Range<u64>,
-    foreground: bool,
+    function: u16,
 }
 
 #[derive(Debug)]
@@ -34,6 +37,19 @@ pub struct Fill {
     stop: u64,
     started: Timestamp,
     ends: Timestamp,
+    was_initialized: bool,
+}
+
+impl Order {
+    fn is_foreground(&self) -> bool {
+        self.function & 0x100 != 0
+    }
+}
+
+impl Fill {
+    pub fn start(&self) -> u64 {
+        self.order.lbas.start
+    }
 }
 
 impl Drive {
@@ -43,16 +59,25 @@ impl Drive {
             return Err(Code::BAD_FUNCTION);
         }
         let stop = match key.get(12, 8) {
+            0 if start != 0 && self.does(Deviation::ZeroIsOne) => start.saturating_add(1),
             0 => end,
+            count if self.does(Deviation::ClampsRange) => start.saturating_add(count).min(end),
             count => start.saturating_add(count),
         };
         if start >= end || stop > end {
             return Err(Code::OUT_OF_RANGE);
         }
-        let order = Order { lbas: start..stop, foreground: function & 0x100 != 0 };
+        let (order, pattern) = (Order { lbas: start..stop, function }, key.get(20, 4) as u32);
+        let blocks = [0, 1].into_iter().find(|&blocks| self.does(Deviation::AsksForBlocks(blocks)));
         Ok(match function & 0xff {
-            1 => Answer::Fill(order, (key.get(20, 4) as u32).to_le_bytes()),
-            _ => Answer::Transfer(Pending::Sector(order, Vec::new()), self.blocks_per_sector()),
+            1 if self.does(Deviation::PatternHighFirst) => {
+                Answer::Fill(order, pattern.to_be_bytes())
+            }
+            1 => Answer::Fill(order, pattern.to_le_bytes()),
+            _ => Answer::Transfer(
+                Pending::Sector(order, Vec::new()),
+                blocks.unwrap_or(self.blocks_per_sector()),
+            ),
         })
     }
 
@@ -61,21 +86,25 @@ impl Drive {
     }
 
     pub(super) fn start_fill(&mut self, order: Order, bytes: &[u8]) -> Step {
-        let foreground = order.foreground;
+        let blocks = match order.is_foreground() {
+            true => !self.does(Deviation::ForegroundReturns),
+            false => self.does(Deviation::BackgroundBlocks),
+        };
         let ends = self.begin(order, Pattern::content(bytes, 0)?, QUICK);
-        if foreground { Err(Exit::BusyUntil(ends)) } else { Ok(Reply::DONE) }
+        if blocks { Err(Exit::BusyUntil(ends)) } else { Ok(Reply::DONE) }
     }
 
     /// Starts a run as though an earlier host had.
     pub(in crate::drive) fn start_found_fill(&mut self) {
         self.sct.latest = Some(Latest { code: Code::RUNNING, action: 2, function: 1 });
-        self.begin(Order { lbas: 0..self.sectors(), foreground: false }, None, LEISURELY);
+        self.begin(Order { lbas: 0..self.sectors(), function: 1 }, None, LEISURELY);
     }
 
     fn begin(&mut self, order: Order, content: Content, usual_pace: Pace) -> Timestamp {
         self.stop_self_test(Verdict::Aborted);
         self.wake();
-        self.sct.segment_initialized = false;
+        let was_initialized = self.sct.segment_initialized;
+        self.sct.segment_initialized &= self.does(Deviation::FlagOutlastsFill);
         self.sct.set_code(Code::RUNNING);
         let Range { start, end } = order.lbas;
         let stop = self.flaws.first(&order.lbas, |kind| kind == FlawKind::Dead).unwrap_or(end);
@@ -88,7 +117,8 @@ impl Drive {
         };
         let started = self.spinning_at.max(self.now);
         let ends = started + Duration::from_nanos(u64::try_from(nanos).unwrap_or(u64::MAX));
-        self.sct.fill = Some(Fill { next: start, order, content, stop, started, ends });
+        let next = stop.min(start + u64::from(self.does(Deviation::StartsLate(order.function))));
+        self.sct.fill = Some(Fill { next, order, content, stop, started, ends, was_initialized });
         ends
     }
 
@@ -101,8 +131,9 @@ impl Drive {
             let done = u128::from(fill.stop - start) * self.now.since(fill.started).as_nanos();
             start + (done / fill.ends.since(fill.started).as_nanos().max(1)) as u64
         };
-        let (written, foreground) = (fill.next..reached, fill.order.foreground);
-        fill.next = reached;
+        let (written, foreground) = (fill.next..reached.max(fill.next), fill.order.is_foreground());
+        let was_initialized = fill.was_initialized;
+        fill.next = written.end;
         let (content, spared) = (fill.content.clone(), |kind| kind == FlawKind::Survives);
         self.trouble = self.fill_except(written.clone(), &content, spared).err();
         self.reallocate_pending(&written);
@@ -115,16 +146,53 @@ impl Drive {
             (false, false) => Code::BACKGROUND_ERROR,
             (false, true) => self.foreground_error(),
         };
-        self.sct.segment_initialized = code == Code::SUCCESS && (start, end) == (0, self.sectors());
+        let excess = match end == self.sectors() {
+            true if self.does(Deviation::FillsHidden) => end..self.capacity.native,
+            false if self.does(Deviation::Overruns) => end..end + 1,
+            _ => end..end,
+        };
+        self.trouble = self.trouble.take().or(self.medium.fill(excess, content).err());
+        self.sct.segment_initialized |= self.initializes(start..end, code, was_initialized);
         self.sct.set_code(code);
         self.sct.fill = None;
     }
 
-    /// Ends a run for a command or a reset, leaving no sign of that but the status code.
-    pub(in crate::drive) fn interrupt_fill(&mut self) {
-        if self.sct.fill.take().is_some() {
-            self.sct.set_code(Code::INTERRUPTED);
+    /// Whether a run over `lbas` that ends with `code` sets Segment Initialized.
+    fn initializes(&self, lbas: Range<u64>, code: Code, was_initialized: bool) -> bool {
+        let is_whole = lbas.end == self.sectors()
+            && (lbas.start == 0 || !was_initialized && self.does(Deviation::FlagIgnoresStart));
+        let is_done = match code {
+            Code::SUCCESS => true,
+            Code::INTERRUPTED => self.does(Deviation::FlagAfterInterrupt),
+            _ => self.does(Deviation::FlagAfterError),
+        };
+        let is_withheld = self.does(Deviation::FlagNeverSet)
+            || was_initialized && self.does(Deviation::FlagLostByRefill)
+            || lbas.end < self.capacity.native && self.does(Deviation::FlagNeedsNativeMax);
+        is_whole && is_done && !is_withheld
+    }
+
+    /// Every command but a read of SCT Status ends a background run.
+    pub(in crate::drive) fn ends_fill(&self, opcode: u8, operation: Option<Operation>) -> bool {
+        match operation {
+            Some(Operation::ReadLog(log)) if log.address == address::SCT_COMMAND => {
+                self.does(Deviation::PollEndsFill(log.route))
+            }
+            _ => !self.does(Deviation::FillOutlasts(opcode)),
         }
+    }
+
+    /// Ends a run for a command or a reset, leaving no sign of that but the status code. Says
+    /// whether there was one.
+    pub(in crate::drive) fn interrupt_fill(&mut self) -> bool {
+        let Some(fill) = self.sct.fill.take() else { return false };
+        if self.does(Deviation::FillGoesOn) {
+            self.trouble = self.medium.fill(fill.next..fill.stop, fill.content).err();
+        }
+        self.sct.segment_initialized |=
+            self.initializes(fill.order.lbas, Code::INTERRUPTED, fill.was_initialized);
+        self.sct.set_code(Code::INTERRUPTED);
+        true
     }
 
     pub(in crate::drive) fn fill_position(&self) -> Option<u64> {
