@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 const TICK: Duration = Duration::from_millis(10);
 
 /// In percent of the time that passed.
-#[derive(Clone, Copy, Debug, serde::Serialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Usage {
-    usr_cpu: f64,
-    sys_cpu: f64,
+    pub user: f64,
+    pub system: f64,
 }
 
 impl Usage {
@@ -23,7 +23,7 @@ impl Usage {
         let [user, system] = [0, 1].map(|kind| after[kind].saturating_sub(before[kind]) as f64);
         // A short run can be charged for a whole tick.
         let all = start.elapsed().div_duration_f64(TICK).max(user + system).max(1.0);
-        Some(Self { usr_cpu: 100.0 * user / all, sys_cpu: 100.0 * system / all })
+        Some(Self { user: 100.0 * user / all, system: 100.0 * system / all })
     }
 }
 

@@ -1,10 +1,12 @@
 //! One explained failure.
 
 use serde::{Serialize, Serializer};
-use uahci_ata::{Command, Lba, Opcode, Output, Sense};
+use uahci_ata::{Command, Lba, Opcode, Output, Sense, Status};
+use uahci_text::json::{Known, Rows, rows};
+use uahci_text::shapes;
 
 use crate::emask::Emask;
-use crate::result::json::{Named, Register, register, sparse};
+use crate::result::json::{Named, Register};
 use crate::rows::Registers;
 use crate::{Diagnosis, ResultView, cdb};
 
@@ -178,50 +180,30 @@ impl Finding {
     }
 }
 
-sparse! {
-    struct FindingJson<'a> {
+shapes! {
+    struct Json(it: &Finding) {
         #[serde(flatten)]
-        result: ResultView,
-        line: usize,
-        host: &'a str,
-        port: &'a str,
-        disk: &'a str,
-        scsi_command: Named,
-        request: Request,
-        tag: u8,
-        emask: Named,
-        deferred: bool,
-        stale: Stale,
-        recovery: &'a [&'static str],
-        notes: Vec<String>,
+        result: ResultView = it.result,
+        line: Option<usize> = it.line,
+        host: Option<String> = it.host.clone(),
+        port: Option<String> = it.port.clone(),
+        disk: Option<String> = it.disk.clone(),
+        scsi_command: Option<Named> = it.scsi_command.map(|code| Named::of(code, cdb::name(code))),
+        request: Option<Request> = it.request,
+        tag: Option<u8> = it.tag,
+        emask: Option<Named> = it.emask.map(|emask| Named::of(emask.0, emask.name())),
+        deferred: Option<bool> = it.is_deferred.then_some(true),
+        stale: Option<Stale> = it.stale.map(|output| Stale::of(output.status())),
+        recovery: Rows<&'static str> = rows(it.recovery.clone()),
+        notes: Rows<String> = rows(it.notes.iter().map(|note| note.replace('\n', " "))),
     }
+    struct Stale(status: Status) { status: Register = Register::of(status.0, status.flags()) }
 }
 
-#[derive(Serialize)]
-struct Stale {
-    status: Register,
-}
+impl Known for Request {}
 
 impl Serialize for Finding {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let notes: Vec<_> = self.notes.iter().map(|note| note.replace('\n', " ")).collect();
-        let json = FindingJson {
-            result: Some(self.result),
-            line: self.line,
-            host: self.host.as_deref(),
-            port: self.port.as_deref(),
-            disk: self.disk.as_deref(),
-            scsi_command: self.scsi_command.map(|code| Named::new(code, cdb::name(code))),
-            request: self.request,
-            tag: self.tag,
-            emask: self.emask.map(|emask| Named::new(emask.0, emask.name())),
-            deferred: self.is_deferred.then_some(true),
-            stale: self.stale.map(|output| Stale {
-                status: register(output.status().0, output.status().flags()),
-            }),
-            recovery: Some(&self.recovery[..]).filter(|steps| !steps.is_empty()),
-            notes: Some(notes).filter(|notes| !notes.is_empty()),
-        };
-        json.serialize(serializer)
+        Json::of(self).serialize(serializer)
     }
 }

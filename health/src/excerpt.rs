@@ -7,8 +7,8 @@ use uahci::ata::log::{
 };
 use uahci::ata::smart::FirmwareBugs;
 use uahci::ata::{Identify, LogAddress, PAGE_SIZE, Page, sct};
+use uahci_text::shapes;
 
-use crate::json::shapes;
 use crate::logs::{Directories, Place};
 use crate::{Content, Section};
 

@@ -8,9 +8,8 @@ use uahci::ata::{
 };
 use uahci::{AsyncDrive, CommandError, Payload};
 use uahci_explain::ResultView;
-use uahci_text::units;
+use uahci_text::{shapes, units};
 
-use crate::json::shapes;
 use crate::words;
 
 /// How a command ended.

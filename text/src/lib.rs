@@ -6,6 +6,7 @@
 pub mod chart;
 pub mod gauges;
 pub mod input;
+pub mod json;
 pub mod parse;
 pub mod units;
 

@@ -1,6 +1,5 @@
 //! `uahci bind`.
 
-use serde::Serialize;
 use uahci_hal::{self as hal, PciAddress, pci};
 
 use crate::args::Global;
@@ -19,13 +18,15 @@ pub struct Args {
     addresses: Vec<PciAddress>,
 }
 
-#[derive(Serialize)]
-struct Bound<'a> {
-    address: String,
-    driver: &'a str,
-    previous_driver: Option<&'a str>,
-    iommu_group: Option<u32>,
-    removed_disks: Vec<String>,
+uahci_text::shapes! {
+    with nulls:
+    struct Bound(old: &pci::Function, removed: Vec<String>) {
+        address: String = old.address().to_string(),
+        driver: &'static str = "vfio-pci",
+        previous_driver: Option<String> = old.driver().map(Into::into),
+        iommu_group: Option<u32> = old.iommu_group(),
+        removed_disks: Vec<String> = removed,
+    }
 }
 
 pub fn run(args: Args, global: &Global) -> Result<Exit> {
@@ -46,13 +47,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
         let address = old.address();
         let removed: Vec<_> = disks.into_iter().map(|disk| disk.node).collect();
         if global.json {
-            output::json(&Bound {
-                address: address.to_string(),
-                driver: "vfio-pci",
-                previous_driver: old.driver(),
-                iommu_group: old.iommu_group(),
-                removed_disks: removed,
-            });
+            output::json(&Bound::of(&old, removed));
         } else if old.is_bound() {
             outln!("{address} was already bound to vfio-pci.");
         } else {

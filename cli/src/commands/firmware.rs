@@ -4,10 +4,9 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, ValueHint};
-use serde::Serialize;
-use uahci::ata::microcode::Mode;
+use uahci::ata::microcode::{Mode, Support};
 use uahci::{Download, FirmwareError, FirmwareImage, Updated};
-use uahci_text::{input, units};
+use uahci_text::{input, shapes, units};
 
 use crate::args::{Global, parse};
 use crate::error::{Context, Error, Exit, Result};
@@ -63,20 +62,19 @@ fn modes() -> impl TypedValueParser<Value = Mode> {
         .try_map(|name| Mode::ALL.into_iter().find(|mode| mode.name() == name).ok_or("no mode"))
 }
 
-#[derive(Serialize)]
-struct Shown<'a> {
-    firmware_version: &'a str,
-    download_modes: Vec<&'static str>,
-    min_segment_bytes: u64,
-    max_segment_bytes: u64,
-}
-
-#[derive(Serialize)]
-struct Changed<'a> {
-    firmware_version: &'a str,
-    previous_firmware_version: &'a str,
-    download_mode: &'static str,
-    activated: bool,
+shapes! {
+    struct Shown(revision: &str, support: &Support) {
+        firmware_version: String = revision.into(),
+        download_modes: Vec<&'static str> = support.modes().map(Mode::name).collect(),
+        min_segment_bytes: u64 = u64::from(*support.segment_blocks().start()) * 512,
+        max_segment_bytes: u64 = u64::from(*support.segment_blocks().end()) * 512,
+    }
+    struct Changed(it: &Updated) {
+        firmware_version: String = it.after.clone(),
+        previous_firmware_version: String = it.before.clone(),
+        download_mode: &'static str = it.mode.name(),
+        activated: bool = it.activated,
+    }
 }
 
 pub fn run(args: Args, global: &Global) -> Result<Exit> {
@@ -121,16 +119,10 @@ fn require_one_model(disks: &Disks) -> Result<()> {
 
 async fn show(disk: &mut Disk) -> Result<Exit> {
     let support = disk.drive.firmware_support().await?;
-    let (least, most) = support.segment_blocks().into_inner();
-    let shown = Shown {
-        firmware_version: disk.drive.identity().map_or("", |identity| identity.firmware()),
-        download_modes: support.modes().map(Mode::name).collect(),
-        min_segment_bytes: u64::from(least) * 512,
-        max_segment_bytes: u64::from(most) * 512,
-    };
+    let shown = Shown::of(disk.drive.identity().map_or("", |it| it.firmware()), &support);
     let [least, most] = [shown.min_segment_bytes, shown.max_segment_bytes].map(units::size);
     let mut text = Fields::new();
-    text.add("Revision", shown.firmware_version).add("Modes", shown.download_modes.join(", "));
+    text.add("Revision", &shown.firmware_version).add("Modes", shown.download_modes.join(", "));
     text.add("Segments", format_args!("{least} to {most}"));
     disk.label.print(|| &shown, || text);
     Ok(Exit::Fine)
@@ -151,13 +143,9 @@ async fn update(disk: &mut Disk, image: &FirmwareImage, args: &Args) -> uahci::R
     disk.drive.update_firmware(image, &how, progress).await
 }
 
-fn report(disk: &Disk, Updated { mode, before, after, activated, .. }: &Updated) {
-    let json = || Changed {
-        firmware_version: after,
-        previous_firmware_version: before,
-        download_mode: mode.name(),
-        activated: *activated,
-    };
+fn report(disk: &Disk, updated: &Updated) {
+    let Updated { mode, before, after, activated, .. } = updated;
+    let json = || Changed::of(updated);
     disk.label.print(json, || match activated {
         true => format!("Firmware {after} runs; it was {before} ({mode} mode)."),
         false => format!("The image is saved, and {after} still runs; --activate switches."),

@@ -1,9 +1,8 @@
 //! `uahci format`: the size of a drive's logical sectors.
 
-use serde::Serialize;
 use uahci::ata::SectorConfiguration;
 use uahci::{FormatError, Formatted};
-use uahci_text::units;
+use uahci_text::{shapes, units};
 
 use crate::args::Global;
 use crate::args::parse::{self, Parsed};
@@ -32,18 +31,16 @@ pub struct Args {
     connect: Connect,
 }
 
-#[derive(Serialize)]
-struct Shown {
-    logical_block_size: u32,
-    logical_block_sizes: Vec<u32>,
-}
-
-#[derive(Serialize)]
-struct Changed {
-    logical_block_size: u32,
-    previous_logical_block_size: u32,
-    blocks: u64,
-    formatted: bool,
+shapes! {
+    struct Shown(now: u32, sizes: Vec<u32>) {
+        logical_block_size: u32 = now, logical_block_sizes: Vec<u32> = sizes,
+    }
+    struct Changed(it: &Formatted) {
+        logical_block_size: u32 = it.sector_size,
+        previous_logical_block_size: u32 = it.before,
+        blocks: u64 = it.sectors,
+        formatted: bool = it.formatted,
+    }
 }
 
 pub fn run(args: Args, global: &Global) -> Result<Exit> {
@@ -79,23 +76,17 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
 
 async fn show(disk: &mut Disk) -> Result<Exit> {
     let listed = disk.drive.sector_sizes().await?;
-    let shown = Shown {
-        logical_block_size: disk.drive.identity().map_or(0, |it| it.logical_sector_size()),
-        logical_block_sizes: listed.iter().map(SectorConfiguration::sector_size).collect(),
-    };
-    let sizes: Vec<_> = shown.logical_block_sizes.iter().map(u32::to_string).collect();
-    let (now, sizes) = (shown.logical_block_size, sizes.join(", "));
-    disk.label.print(|| &shown, || format!("Sectors have {now} bytes. The drive lists {sizes}."));
+    let now = disk.drive.identity().map_or(0, |it| it.logical_sector_size());
+    let sizes = || listed.iter().map(SectorConfiguration::sector_size);
+    let list = Vec::from_iter(sizes().map(|size| size.to_string())).join(", ");
+    let text = || format!("Sectors have {now} bytes. The drive lists {list}.");
+    disk.label.print(|| Shown::of(now, sizes().collect()), text);
     Ok(Exit::Fine)
 }
 
-fn report(disk: &Disk, Formatted { before, sector_size, sectors, formatted, .. }: Formatted) {
-    let json = || Changed {
-        logical_block_size: sector_size,
-        previous_logical_block_size: before,
-        blocks: sectors,
-        formatted,
-    };
+fn report(disk: &Disk, done: Formatted) {
+    let Formatted { before, sector_size, sectors, formatted, .. } = done;
+    let json = || Changed::of(&done);
     let sectors = units::count(sectors, "sector");
     disk.label.print(json, || match formatted {
         true => format!("Formatted to {sectors} of {sector_size} bytes; they had {before}."),

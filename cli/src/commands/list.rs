@@ -2,10 +2,9 @@
 
 use std::fs;
 
-use serde::Serialize;
 use uahci_hal::PciId;
 use uahci_hal::pci::{self, Disk, Function};
-use uahci_text::units;
+use uahci_text::{shapes, units};
 
 use crate::args::Global;
 use crate::error::{Error, Exit, Result};
@@ -37,7 +36,7 @@ pub fn run(Args {}: Args, global: &Global) -> Result<Exit> {
     let database = ID_DATABASES.iter().find_map(|path| fs::read_to_string(path).ok());
     for (index, controller) in controllers.iter().enumerate() {
         let name = database.as_deref().and_then(|text| product_name(text, controller.id()));
-        let entry = Entry::new(controller, name);
+        let entry = Entry::of(controller, name);
         if global.json {
             output::json(&entry);
         } else {
@@ -50,63 +49,42 @@ pub fn run(Args {}: Args, global: &Global) -> Result<Exit> {
     Ok(Exit::Fine)
 }
 
-#[derive(Serialize)]
-struct Entry<'a> {
-    address: String,
-    id: String,
-    name: Option<String>,
-    driver: Option<&'a str>,
-    bound: bool,
-    iommu_group: Option<u32>,
-    disks: Vec<DiskEntry>,
-    obstacles: Vec<String>,
-    reset_method: Option<String>,
-}
-
-#[derive(Serialize)]
-struct DiskEntry {
-    name: String,
-    port: Option<u8>,
-    model_name: String,
-    serial_number: Option<String>,
-    user_capacity: Capacity,
-    uses: Vec<Use>,
-    unseen: Vec<String>,
-}
-
-#[derive(Serialize)]
-struct Capacity {
-    bytes: u64,
-}
-
-#[derive(Serialize)]
-struct Use {
-    name: String,
-    string: String,
-}
-
-impl<'a> Entry<'a> {
-    fn new(controller: &'a Function, name: Option<String>) -> Self {
-        Self {
-            address: controller.address().to_string(),
-            id: controller.id().to_string(),
-            name,
-            driver: controller.driver(),
-            bound: controller.is_bound(),
-            iommu_group: controller.iommu_group(),
-            disks: controller.disks().into_iter().map(DiskEntry::new).collect(),
-            obstacles: controller.obstacles().iter().map(ToString::to_string).collect(),
-            reset_method: controller.reset_method().map(|method| method.to_string()),
-        }
+shapes! {
+    with nulls:
+    struct Entry(controller: &Function, name: Option<String>) {
+        address: String = controller.address().to_string(),
+        id: String = controller.id().to_string(),
+        name: Option<String> = name,
+        driver: Option<String> = controller.driver().map(Into::into),
+        bound: bool = controller.is_bound(),
+        iommu_group: Option<u32> = controller.iommu_group(),
+        disks: Vec<DiskEntry> = controller.disks().into_iter().map(DiskEntry::of).collect(),
+        obstacles: Vec<String> = controller.obstacles().iter().map(ToString::to_string).collect(),
+        reset_method: Option<String> = controller.reset_method().map(|method| method.to_string()),
     }
+    struct DiskEntry(disk: Disk) {
+        name: String = disk.node,
+        port: Option<u8> = disk.port,
+        model_name: String = disk.model,
+        serial_number: Option<String> = disk.serial,
+        user_capacity: Capacity = Capacity::of(disk.bytes),
+        uses: Vec<Use> = disk.uses.into_iter().map(|(name, how)| Use::of(name, how)).collect(),
+        unseen: Vec<String> = disk.unseen,
+    }
+    struct Capacity(bytes: u64) { bytes: u64 = bytes }
+    struct Use(name: String, how: impl ToString) {
+        name: String = name, string: String = how.to_string(),
+    }
+}
 
+impl Entry {
     fn print(&self) {
         let Self { address, id, disks, obstacles, .. } = self;
         outln!(
             "{}  {} [{id}], driver {}, IOMMU group {}, reset {}",
             style::heading(address),
             self.name.as_deref().unwrap_or("AHCI controller"),
-            self.driver.unwrap_or("none"),
+            self.driver.as_deref().unwrap_or("none"),
             self.iommu_group.map_or("none".to_owned(), |group| group.to_string()),
             self.reset_method.as_deref().unwrap_or("none"),
         );
@@ -138,21 +116,6 @@ impl<'a> Entry<'a> {
                 outln!("  {} `sudo uahci bind {address}`", style::good("Free to bind:"))
             }
             (false, _) => {}
-        }
-    }
-}
-
-impl DiskEntry {
-    fn new(disk: Disk) -> Self {
-        let uses = disk.uses.into_iter().map(|(name, how)| Use { name, string: how.to_string() });
-        Self {
-            name: disk.node,
-            port: disk.port,
-            model_name: disk.model,
-            serial_number: disk.serial,
-            user_capacity: Capacity { bytes: disk.bytes },
-            uses: uses.collect(),
-            unseen: disk.unseen,
         }
     }
 }

@@ -5,9 +5,8 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use serde::Serialize;
-use uahci::Record;
-use uahci_text::units::nanos;
+use uahci::{Failure, Record};
+use uahci_text::{shapes, units};
 
 use super::Label;
 use crate::error::{Context, Result};
@@ -24,21 +23,21 @@ struct Sink {
     buffered: bool,
 }
 
-#[derive(Serialize)]
-struct Line<'a> {
-    command: u8,
-    feature: u16,
-    count: u16,
-    lba: u64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    status: Option<u8>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    error: Option<u8>,
-    latency_ns: u64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    failure: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    target: Option<&'a str>,
+shapes! {
+    struct Line(record: &Record, target: Option<&Label>) {
+        command: u8 = record.command.opcode().0,
+        feature: u16 = record.command.feature(),
+        count: u16 = record.command.count(),
+        lba: u64 = record.command.lba().get(),
+        status: Option<u8> = record.output().map(|output| output.status().0),
+        error: Option<u8> = record.output().map(|output| output.error().0),
+        latency_ns: u64 = units::nanos(record.latency),
+        failure: Option<String> = match record.result.map_err(|error| error.failure()) {
+            Ok(_) | Err(Failure::Device) => None,
+            Err(failure) => Some(failure.to_string()),
+        },
+        target: Option<String> = target.map(|label| label.name().into()),
+    }
 }
 
 impl Trace {
@@ -52,23 +51,10 @@ impl Trace {
 
     /// `target` tells the drives apart where there are several.
     pub fn record(&self, record: &Record, target: Option<&Label>) {
-        let (command, output) = (&record.command, record.output());
-        let failure = record.result.err().map(|error| error.failure());
-        let line = Line {
-            command: command.opcode().0,
-            feature: command.feature(),
-            count: command.count(),
-            lba: command.lba().get(),
-            status: output.map(|output| output.status().0),
-            error: output.map(|output| output.error().0),
-            latency_ns: nanos(record.latency),
-            failure: failure.filter(|it| *it != uahci::Failure::Device).map(|it| it.to_string()),
-            target: target.map(Label::name),
-        };
         let mut sink = self.lock();
         let buffered = sink.buffered;
         sink.attempt(|file| {
-            serde_json::to_writer(&mut *file, &line)?;
+            serde_json::to_writer(&mut *file, &Line::of(record, target))?;
             file.write_all(b"\n")?;
             if buffered { Ok(()) } else { file.flush() }
         });

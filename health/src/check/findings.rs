@@ -6,6 +6,9 @@ use serde::{Serialize, Serializer};
 use uahci::ata::Identify;
 use uahci::hal::{DeviceInfo, ResetMethod};
 use uahci::{Capabilities, Event, LinkSpeed, Queue};
+use uahci_text::{printable, shapes};
+
+use crate::json::identity::Capacity;
 
 /// The result of a [`Suite`](super::Suite). It serializes as `uahci check --json` prints it.
 #[derive(Debug)]
@@ -20,7 +23,7 @@ pub struct Findings {
 }
 
 /// One check.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Check {
     /// Such as `ncq`.
@@ -67,12 +70,13 @@ pub struct Setting {
     pub depth: usize,
 }
 
-/// The versions that a bug report needs.
-#[derive(Debug, Serialize)]
-pub struct Software {
-    uahci_version: &'static str,
-    kernel: String,
-    architecture: &'static str,
+shapes! {
+    /// The versions that a bug report needs.
+    pub struct Software(kernel: Option<String>) {
+        uahci_version: &'static str = env!("CARGO_PKG_VERSION"),
+        kernel: String = kernel.map_or("unknown".into(), |it| printable(it.trim())),
+        architecture: &'static str = std::env::consts::ARCH,
+    }
 }
 
 impl Findings {
@@ -107,13 +111,7 @@ impl Setting {
 impl Software {
     /// Those of this process.
     pub fn current() -> Self {
-        let release = fs::read_to_string("/proc/sys/kernel/osrelease");
-        let kernel = release.map_or("unknown".into(), |it| uahci_text::printable(it.trim()));
-        Self {
-            uahci_version: env!("CARGO_PKG_VERSION"),
-            kernel,
-            architecture: std::env::consts::ARCH,
-        }
+        Self::of(fs::read_to_string("/proc/sys/kernel/osrelease").ok())
     }
 }
 
@@ -123,76 +121,39 @@ impl fmt::Display for Software {
     }
 }
 
-#[derive(Serialize)]
-struct Json<'a> {
-    passed: bool,
-    #[serde(flatten)]
-    software: &'a Software,
-    controller: ControllerJson<'a>,
-    model_name: &'a str,
-    firmware_version: &'a str,
-    user_capacity: Capacity,
-    logical_block_size: u32,
-    link_speed: Option<String>,
-    queue_depth: usize,
-    drive_quirks: &'a [String],
-    checks: &'a [Check],
-    events: Vec<Tally>,
-}
-
-#[derive(Serialize)]
-struct ControllerJson<'a> {
-    id: String,
-    subsystem: String,
-    ahci_version: &'a str,
-    cap: u32,
-    cap2: u32,
-    registers_mapped: bool,
-    reset_method: Option<String>,
-    quirks: &'a [String],
-    notes: &'a [String],
-}
-
-#[derive(Serialize)]
-struct Capacity {
-    blocks: u64,
-    bytes: u64,
-}
-
-#[derive(Serialize)]
-struct Tally {
-    string: String,
-    count: u64,
+shapes! {
+    with nulls:
+    struct Json(findings: &Findings, it: &Setting) {
+        passed: bool = findings.passed(),
+        #[serde(flatten)]
+        software: Software = it.software.clone(),
+        controller: Controller = Controller::of(it, &it.capabilities),
+        model_name: String = it.drive.model().into(),
+        firmware_version: String = it.drive.firmware().into(),
+        user_capacity: Capacity = Capacity::of(&it.drive),
+        logical_block_size: u32 = it.drive.logical_sector_size(),
+        link_speed: Option<String> = it.link.map(|speed| speed.to_string()),
+        queue_depth: usize = it.depth,
+        drive_quirks: Vec<String> = it.drive_quirks.clone(),
+        checks: Vec<Check> = findings.checks.clone(),
+        events: Vec<Tally> = findings.events.iter().map(Tally::of).collect(),
+    }
+    struct Controller(it: &Setting, able: &Capabilities) {
+        id: String = it.controller.id.to_string(),
+        subsystem: String = it.controller.subsystem.to_string(),
+        ahci_version: String = able.version.clone(),
+        cap: u32 = able.cap,
+        cap2: u32 = able.cap2,
+        registers_mapped: bool = able.registers_mapped,
+        reset_method: Option<String> = it.reset.map(|method| method.to_string()),
+        quirks: Vec<String> = able.quirks.clone(),
+        notes: Vec<String> = it.notes.clone(),
+    }
+    struct Tally(it: &(Event, u64)) { string: String = it.0.to_string(), count: u64 = it.1 }
 }
 
 impl Serialize for Findings {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Setting { software, controller, capabilities: able, drive, .. } = &self.setting;
-        let tally = |&(event, count): &(Event, _)| Tally { string: event.to_string(), count };
-        let json = Json {
-            passed: self.passed(),
-            software,
-            controller: ControllerJson {
-                id: controller.id.to_string(),
-                subsystem: controller.subsystem.to_string(),
-                ahci_version: &able.version,
-                cap: able.cap,
-                cap2: able.cap2,
-                registers_mapped: able.registers_mapped,
-                reset_method: self.setting.reset.map(|method| method.to_string()),
-                quirks: &able.quirks,
-                notes: &self.setting.notes,
-            },
-            model_name: drive.model(),
-            firmware_version: drive.firmware(),
-            user_capacity: Capacity { blocks: drive.sectors(), bytes: drive.capacity() },
-            logical_block_size: drive.logical_sector_size(),
-            link_speed: self.setting.link.map(|speed| speed.to_string()),
-            queue_depth: self.setting.depth,
-            drive_quirks: &self.setting.drive_quirks,
-            checks: &self.checks,
-            events: self.events.iter().map(tally).collect(),
-        };
-        json.serialize(serializer)
+        Json::of(self, &self.setting).serialize(serializer)
     }
 }

@@ -1,8 +1,8 @@
 //! Hidden capacity and Sanitize, for which smartctl has no keys.
 
 use uahci::ata::erase::{Sanitize, SanitizeState, SanitizeStatus};
+use uahci_text::shapes;
 
-use super::shapes;
 use crate::hidden::{self, Hidden};
 use crate::sanitize;
 

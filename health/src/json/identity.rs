@@ -2,8 +2,8 @@
 
 use uahci::ata::smart::Presets;
 use uahci::ata::{self, Feature, Identify, Rotation, SataSpeed};
+use uahci_text::shapes;
 
-use super::shapes;
 use crate::words;
 
 shapes! {

@@ -4,8 +4,10 @@ use serde::Serialize;
 use uahci::ata::log::{self, IdentifyField, IdentifyValue, StatisticFlags};
 use uahci::ata::{Lba, Output};
 use uahci_explain::ResultView;
+use uahci_text::json::{Rows, rows};
+use uahci_text::shapes;
 
-use super::shape::{Named, Rows, flag_letters, rows, shapes};
+use super::{Named, flag_letters};
 use crate::logs::{Directories, Listing};
 use crate::words;
 

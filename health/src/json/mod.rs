@@ -1,10 +1,9 @@
 //! Decoded pages as JSON, with smartctl's keys and shapes where it has any.
 
 mod erasure;
-mod identity;
+pub(crate) mod identity;
 mod logs;
 mod sct;
-mod shape;
 mod smart;
 
 use std::path::Path;
@@ -13,9 +12,9 @@ use serde::Serialize;
 use uahci::ata::Feature;
 use uahci::ata::sct::ErcScope;
 use uahci_explain::ResultView;
+use uahci_text::json::{Known, rows};
+use uahci_text::shapes;
 
-use self::shape::rows;
-pub(crate) use self::shape::{Known, shapes};
 use crate::temperature::Extremes;
 use crate::{
     Content, Excerpt, Gap, Outcome, Reading, Section, Severity, Snapshot, Verdict, Vitals, Why,
@@ -83,6 +82,9 @@ shapes! {
         notes: Vec<String> = verdict.findings(Severity::Note).map(Into::into).collect(),
     }
     pub(crate) struct Passed(passed: bool) { passed: bool = passed }
+    pub(crate) struct Named(value: u16, string: Option<&str>) {
+        value: u16 = value, string: Option<String> = string.map(Into::into),
+    }
     pub(crate) struct Headline(vitals: &Vitals) {
         power_on_time: Option<Hours> = vitals.hours.as_ref().map(Hours::of),
         power_cycle_count: Option<u64> = vitals.power_cycles.as_ref().map(Reading::value),
@@ -100,22 +102,20 @@ shapes! {
     pub(crate) struct Temperature(now: Option<&Reading<i64>>, it: &Extremes) {
         current: Option<i64> = now.map(Reading::value),
         uncertain: Option<String> = now.and_then(Reading::doubt).map(Into::into),
-        power_cycle_min: Option<i64> = it.power_cycle_min,
-        power_cycle_max: Option<i64> = it.power_cycle_max,
-        lifetime_min: Option<i64> = it.lifetime_min,
-        lifetime_max: Option<i64> = it.lifetime_max,
-        op_limit_min: Option<i64> = it.operating_min,
-        op_limit_max: Option<i64> = it.operating_max,
-        limit_min: Option<i64> = it.limit_min,
-        limit_max: Option<i64> = it.limit_max,
-        lifetime_over_limit_minutes: Option<i64> = it.minutes_too_hot,
-        lifetime_under_limit_minutes: Option<i64> = it.minutes_too_cold,
+        #[serde(flatten)]
+        extremes: Extremes = it.clone(),
     }
     pub(crate) struct Gaps(gaps: &[Gap]) {
         unsupported: Option<Vec<String>> = named(gaps, &Why::Unsupported),
         disabled: Option<Vec<String>> = named(gaps, &Why::Disabled),
         refused: Option<Vec<String>> = named(gaps, &Why::Refused),
     }
+}
+
+/// A letter for each flag that is set and a dash for each that is not, then `+` for any `others`.
+fn flag_letters(letters: &str, set: impl IntoIterator<Item = bool>, others: bool) -> String {
+    let letters = letters.chars().zip(set).map(|(letter, set)| if set { letter } else { '-' });
+    letters.chain([if others { '+' } else { ' ' }]).collect()
 }
 
 fn named(gaps: &[Gap], why: &Why) -> Option<Vec<String>> {
@@ -140,6 +140,8 @@ struct Forms<T> {
 
 impl<T> Known for Pages<T> {}
 impl<T> Known for Forms<T> {}
+impl Known for Outcome {}
+impl Known for logs::Scalar {}
 
 impl Document {
     /// The sections, and the age and temperatures that they give.

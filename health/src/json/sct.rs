@@ -4,8 +4,10 @@ use uahci::ata::SctCode;
 use uahci::ata::sct::{self, ErcLimit, ErcScope, FeatureState, Persistence, TemperatureHistory};
 use uahci::ata::smart::Health;
 use uahci_explain::ResultView;
+use uahci_text::json::{Rows, rows};
+use uahci_text::shapes;
 
-use super::shape::{Named, Rows, rows, shapes};
+use super::Named;
 use crate::fill::Filled;
 use crate::words;
 

@@ -3,8 +3,10 @@
 use uahci::ata::Identify;
 use uahci::ata::log::{SelfTestEntry, SelfTestLog};
 use uahci::ata::smart::{self, AttributeFlags, Data, Failure, SelfTestStatus};
+use uahci_text::json::{Rows, rows};
+use uahci_text::shapes;
 
-use super::shape::{Named, Rows, flag_letters, rows, shapes};
+use super::{Named, flag_letters};
 use crate::Attribute;
 
 shapes! {

@@ -143,7 +143,7 @@ impl Vitals {
 
     /// The highest temperature at which the drive is rated to work.
     pub fn temperature_limit(&self) -> Option<i64> {
-        self.extremes.operating_max
+        self.extremes.op_limit_max
     }
 }
 

@@ -1,7 +1,8 @@
 //! Temperatures, without those that only say that there is no sensor.
 
 use uahci::ata::log::StatisticId;
-use uahci::ata::sct::Status;
+use uahci::ata::sct::{Status, TemperatureHistory as History};
+use uahci_text::shapes;
 
 use super::{Reading, Role, Sources};
 use crate::Smart;
@@ -60,51 +61,43 @@ pub(super) fn current(sources: &Sources<'_>) -> Option<Reading<i64>> {
     })
 }
 
-/// What a drive has been through, and what it is rated for.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Extremes {
-    pub power_cycle_min: Option<i64>,
-    pub power_cycle_max: Option<i64>,
-    pub lifetime_min: Option<i64>,
-    pub lifetime_max: Option<i64>,
-    pub operating_min: Option<i64>,
-    pub operating_max: Option<i64>,
-    pub limit_min: Option<i64>,
-    pub limit_max: Option<i64>,
-    pub minutes_too_hot: Option<i64>,
-    pub minutes_too_cold: Option<i64>,
+shapes! {
+    /// What a drive has been through, and what it is rated for, under smartctl's names.
+    pub(crate) struct Extremes(it: &Sources<'_>) {
+        power_cycle_min: Option<i64> = it.by_status(Status::power_cycle_min),
+        power_cycle_max: Option<i64> = it.by_status(Status::power_cycle_max),
+        lifetime_min: Option<i64> = it.seen(StatisticId::LOWEST_TEMPERATURE, Status::lifetime_min),
+        lifetime_max: Option<i64> = it.seen(StatisticId::HIGHEST_TEMPERATURE, Status::lifetime_max),
+        op_limit_min: Option<i64> =
+            it.statistic(StatisticId::OPERATING_MIN).or(it.by_history(History::operating_min)),
+        op_limit_max: Option<i64> = it.operating_max(),
+        limit_min: Option<i64> = it.by_history(History::limit_min),
+        limit_max: Option<i64> = it.by_history(History::limit_max),
+        lifetime_over_limit_minutes: Option<i64> = it.statistic(StatisticId::MINUTES_TOO_HOT),
+        lifetime_under_limit_minutes: Option<i64> = it.statistic(StatisticId::MINUTES_TOO_COLD),
+    }
 }
 
-impl Extremes {
-    pub(super) fn of(sources: &Sources<'_>) -> Self {
-        let Sources { status, history, .. } = *sources;
-        let by_status = |read: fn(&Status) -> Option<i8>| status.and_then(read).map(i64::from);
-        let by_history = |read: fn(_) -> Option<i8>| history.and_then(read).map(i64::from);
-        let seen = |id, read| {
-            let both = [sources.statistic(id), by_status(read)];
-            both.into_iter().flatten().min_by_key(|degrees| !is_possible(*degrees))
-        };
+impl Sources<'_> {
+    fn by_status(&self, read: fn(&Status) -> Option<i8>) -> Option<i64> {
+        self.status.and_then(read).map(i64::from)
+    }
+
+    fn by_history(&self, read: fn(&History) -> Option<i8>) -> Option<i64> {
+        self.history.and_then(read).map(i64::from)
+    }
+
+    fn seen(&self, id: StatisticId, read: fn(&Status) -> Option<i8>) -> Option<i64> {
+        let both = self.statistic(id).into_iter().chain(self.by_status(read));
+        both.min_by_key(|degrees| !is_possible(*degrees))
+    }
+
+    fn operating_max(&self) -> Option<i64> {
         let limits = [
-            sources.statistic(StatisticId::OPERATING_MAX),
-            by_history(|it| it.operating_max()),
-            by_status(Status::operating_max),
+            self.statistic(StatisticId::OPERATING_MAX),
+            self.by_history(History::operating_max),
+            self.by_status(Status::operating_max),
         ];
-        Self {
-            power_cycle_min: by_status(Status::power_cycle_min),
-            power_cycle_max: by_status(Status::power_cycle_max),
-            lifetime_min: seen(StatisticId::LOWEST_TEMPERATURE, Status::lifetime_min),
-            lifetime_max: seen(StatisticId::HIGHEST_TEMPERATURE, Status::lifetime_max),
-            operating_min: sources
-                .statistic(StatisticId::OPERATING_MIN)
-                .or(by_history(|it| it.operating_min())),
-            operating_max: limits
-                .into_iter()
-                .flatten()
-                .find(|it| *it >= LOWEST_LIMIT && is_possible(*it)),
-            limit_min: by_history(|it| it.limit_min()),
-            limit_max: by_history(|it| it.limit_max()),
-            minutes_too_hot: sources.statistic(StatisticId::MINUTES_TOO_HOT),
-            minutes_too_cold: sources.statistic(StatisticId::MINUTES_TOO_COLD),
-        }
+        limits.into_iter().flatten().find(|it| *it >= LOWEST_LIMIT && is_possible(*it))
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use uahci::ata::{Identify, Rotation};
 use uahci_health::hidden::Hidden;
-use uahci_text::units;
+use uahci_text::{shapes, units};
 
 use super::flow::now;
 use super::folder::Record;
@@ -47,16 +47,22 @@ pub struct Certificate {
     pub(crate) setback: Option<Setback>,
 }
 
-#[derive(Clone, Debug, Serialize)]
-pub struct Media {
-    pub model_name: String,
-    pub serial_number: String,
-    pub firmware_version: String,
-    pub wwn: Option<String>,
-    pub media_type: &'static str,
-    pub capacity_bytes: u64,
-    pub sectors: u64,
-    pub sector_bytes: u32,
+shapes! {
+    with nulls:
+    pub struct Media(drive: &Identify) {
+        model_name: String = drive.model().into(),
+        serial_number: String = drive.serial().into(),
+        firmware_version: String = drive.firmware().into(),
+        wwn: Option<String> = drive.wwn().map(|wwn| wwn.to_string()),
+        media_type: &'static str = match drive.rotation() {
+            Some(Rotation::SolidState) => "flash",
+            Some(Rotation::Rpm(_)) => "magnetic",
+            _ => "unknown",
+        },
+        capacity_bytes: u64 = drive.capacity(),
+        sectors: u64 = drive.sectors(),
+        sector_bytes: u32 = drive.logical_sector_size(),
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -117,25 +123,6 @@ pub struct ToComplete {
     destination: (),
     verified_by: (),
     validated_by: (),
-}
-
-impl Media {
-    fn of(drive: &Identify) -> Self {
-        Self {
-            model_name: drive.model().into(),
-            serial_number: drive.serial().into(),
-            firmware_version: drive.firmware().into(),
-            wwn: drive.wwn().map(|wwn| wwn.to_string()),
-            media_type: match drive.rotation() {
-                Some(Rotation::SolidState) => "flash",
-                Some(Rotation::Rpm(_)) => "magnetic",
-                _ => "unknown",
-            },
-            capacity_bytes: drive.capacity(),
-            sectors: drive.sectors(),
-            sector_bytes: drive.logical_sector_size(),
-        }
-    }
 }
 
 impl Certificate {

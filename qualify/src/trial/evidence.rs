@@ -6,9 +6,11 @@ use std::io::{self, BufWriter, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+use uahci::ata::{Command, Sense, SenseSupport};
 use uahci::{AsyncDrive, Error, Snapshot as StatusLog};
 use uahci_explain::{ResultView, SenseJson};
 use uahci_health::{Extent, Snapshot};
+use uahci_text::shapes;
 use uahci_text::units::nanos;
 
 use super::{Cause, Record, Step, Trial};
@@ -29,28 +31,21 @@ struct Collection {
     snapshot: Option<Snapshot>,
 }
 
-#[derive(Serialize)]
-struct Sensed {
-    sense: SenseJson,
-}
-
-/// A line of `commands.jsonl`.
-#[derive(Serialize)]
-struct Logged {
-    number: u64,
-    sent: Sent,
-    latency_ns: u64,
-    #[serde(flatten)]
-    view: ResultView,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    failure: Option<String>,
-}
-
-#[derive(Serialize)]
-struct Sent {
-    feature: u16,
-    count: u16,
-    lba: u64,
+shapes! {
+    /// A line of `commands.jsonl`.
+    struct Logged(number: u64, record: &uahci::Record, support: SenseSupport) {
+        number: u64 = number,
+        sent: Sent = Sent::of(record.command),
+        latency_ns: u64 = nanos(record.latency),
+        #[serde(flatten)]
+        view: ResultView = record.output().map(ResultView::new).unwrap_or_default()
+            .command(record.command).sense(record.sense).support(support),
+        failure: Option<String> = record.result.err().map(|error| error.to_string()),
+    }
+    struct Sensed(sense: Sense) { sense: SenseJson = sense.into() }
+    struct Sent(it: Command) {
+        feature: u16 = it.feature(), count: u16 = it.count(), lba: u64 = it.lba().get(),
+    }
 }
 
 impl Trial<'_> {
@@ -81,7 +76,7 @@ impl Trial<'_> {
             // It is the one command that such a drive may answer.
             match drive.request_sense().await {
                 Ok(Some(sense)) => {
-                    kept.texts.push(("sense.json", self.line(Sensed { sense: sense.into() })));
+                    kept.texts.push(("sense.json", self.line(Sensed::of(sense))));
                 }
                 Ok(None) => kept.miss("sense data", "the drive has none"),
                 Err(error) => kept.miss("sense data", error),
@@ -98,16 +93,8 @@ impl Trial<'_> {
     }
 
     fn commands(&self, drive: &AsyncDrive) -> String {
-        let line = |(number, record): (u64, uahci::Record)| {
-            let command = record.command;
-            let view = record.output().map(ResultView::new).unwrap_or_default();
-            let view =
-                view.command(command).sense(record.sense).support(drive.queue().sense_support());
-            let (feature, count, lba) = (command.feature(), command.count(), command.lba().get());
-            let (sent, latency_ns) = (Sent { feature, count, lba }, nanos(record.latency));
-            let failure = record.result.err().map(|error| error.to_string());
-            self.line(Logged { number, sent, latency_ns, view, failure })
-        };
+        let support = drive.queue().sense_support();
+        let line = |(number, record)| self.line(Logged::of(number, &record, support));
         self.logbook.commands().into_iter().map(line).collect()
     }
 
