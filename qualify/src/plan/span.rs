@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use uahci::ata::Identify;
+use uahci_bench::Workload;
 
 use super::reader::Section;
 use uahci_text::parse::{self, Parsed};
@@ -40,9 +41,11 @@ impl Span {
     }
 
     /// The sectors that hold any of those bytes.
-    pub fn sectors(self, drive: &Identify) -> Range<u64> {
-        let (bytes, sector) = (self.on(drive.capacity()), drive.logical_sector_size().into());
-        if bytes.is_empty() { 0..0 } else { bytes.start / sector..bytes.end.div_ceil(sector) }
+    pub fn sectors(self, drive: &Identify) -> Sectors {
+        let (bytes, size) = (self.on(drive.capacity()), drive.logical_sector_size().into());
+        let (start, end) =
+            if bytes.is_empty() { (0, 0) } else { (bytes.start / size, bytes.end.div_ceil(size)) };
+        Sectors { start, end, size }
     }
 
     pub const WHOLE: Self = Self { offset: None, size: None };
@@ -68,6 +71,30 @@ impl Span {
 
     pub fn is_whole(self) -> bool {
         self.offset.is_none() && self.size.is_none()
+    }
+}
+
+/// A span on one drive.
+#[derive(Clone, Copy, Debug)]
+pub struct Sectors {
+    pub start: u64,
+    pub end: u64,
+    /// The bytes in each.
+    pub size: u64,
+}
+
+impl Sectors {
+    pub fn bytes(self, sectors: u64) -> u64 {
+        sectors.saturating_mul(self.size)
+    }
+
+    /// How far along them an address is, from 0 to 1.
+    pub fn fraction(self, lba: u64) -> f64 {
+        lba.saturating_sub(self.start) as f64 / (self.end - self.start) as f64
+    }
+
+    pub fn confine(self, workload: Workload) -> Workload {
+        workload.offset(self.bytes(self.start)).size(self.bytes(self.end - self.start))
     }
 }
 

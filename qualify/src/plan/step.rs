@@ -63,10 +63,10 @@ pub enum Action {
     Health,
     SelfTest { test: SelfTest, timeout: Option<Duration>, fallback: bool },
     Erc(Vec<(ErcTimer, ErcLimit)>),
-    WriteSame { span: Span, pattern: u32, give_up_after: u64, fallback: bool },
+    WriteSame(Fill),
     Scan(Sweep),
     WriteVerify(Sweep),
-    Bench { workload: Workload, span: Span, limits: LoadLimits },
+    Bench(Bench),
     Exec(Exec),
     Erase(crate::erase::Choices),
     PowerCycle(PowerCycle),
@@ -84,10 +84,10 @@ impl Action {
             Self::Health => "health",
             Self::SelfTest { .. } => "self-test",
             Self::Erc(_) => "erc",
-            Self::WriteSame { .. } => "write-same",
+            Self::WriteSame(_) => "write-same",
             Self::Scan(_) => "scan",
             Self::WriteVerify(_) => "write-verify",
-            Self::Bench { .. } => "bench",
+            Self::Bench(_) => "bench",
             Self::Erase(_) => "erase",
             Self::Exec(_) => "exec",
             Self::PowerCycle(_) => "power-cycle",
@@ -100,8 +100,8 @@ impl Action {
 
     pub fn destroys(&self) -> bool {
         match self {
-            Self::WriteSame { .. } | Self::WriteVerify(_) | Self::PowerCycle(_) => true,
-            Self::Bench { workload, .. } => workload.writes(),
+            Self::WriteSame(_) | Self::WriteVerify(_) | Self::PowerCycle(_) => true,
+            Self::Bench(bench) => bench.workload.writes(),
             Self::Erase(_) => true,
             Self::Exec(exec) => exec.writes,
             Self::Firmware(_) | Self::Format { .. } => true,
@@ -119,10 +119,8 @@ impl Action {
     /// Whether someone may count on it to have erased the drive.
     fn wipes(&self) -> bool {
         match self {
-            Self::WriteSame { .. } | Self::WriteVerify(_) | Self::Erase(_) => true,
-            Self::Bench { workload, span, .. } => {
-                workload.pattern() == Pattern::Write && span.is_whole()
-            }
+            Self::WriteSame(_) | Self::WriteVerify(_) | Self::Erase(_) => true,
+            Self::Bench(it) => it.workload.pattern() == Pattern::Write && it.span.is_whole(),
             _ => false,
         }
     }
@@ -138,10 +136,8 @@ impl Action {
 
     pub fn needs_medium(&self) -> bool {
         match self {
-            Self::WriteSame { .. } | Self::Scan(_) | Self::WriteVerify(_) | Self::PowerCycle(_) => {
-                true
-            }
-            Self::Bench { workload, .. } => workload.pattern().is_media(),
+            Self::WriteSame(_) | Self::Scan(_) | Self::WriteVerify(_) | Self::PowerCycle(_) => true,
+            Self::Bench(bench) => bench.workload.pattern().is_media(),
             _ => self.refits(),
         }
     }
@@ -159,6 +155,21 @@ impl Action {
     pub fn sums_up(&self) -> bool {
         self.is_limit() && !self.is_arrival()
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fill {
+    pub span: Span,
+    pub pattern: u32,
+    pub give_up_after: u64,
+    pub fallback: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Bench {
+    pub workload: Workload,
+    pub span: Span,
+    pub limits: LoadLimits,
 }
 
 /// A pass over a span in ascending order.
@@ -286,7 +297,7 @@ fn write_same(section: &mut Section<'_>) -> Option<Step> {
     let pattern = section.get("pattern", parse::number).unwrap_or(0xA5A5_A5A5);
     let (span, give_up_after) = (span::read(section), give_up_after(section));
     let fallback = section.get("fallback", flag) == Some(true);
-    named("SCT Write Same", Action::WriteSame { span, pattern, give_up_after, fallback })
+    named("SCT Write Same", Action::WriteSame(Fill { span, pattern, give_up_after, fallback }))
 }
 
 pub fn sweep(section: &mut Section<'_>) -> Sweep {
@@ -352,7 +363,7 @@ fn bench(section: &mut Section<'_>) -> Option<Step> {
         section
             .object("it has no end; give `runtime` or `number-ios`, or `loops = 1` for one pass");
     }
-    named(format!("bench {}", pattern?), Action::Bench { workload, span, limits })
+    named(format!("bench {}", pattern?), Action::Bench(Bench { workload, span, limits }))
 }
 
 fn pattern(text: &str) -> Parsed<Pattern> {

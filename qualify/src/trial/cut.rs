@@ -3,7 +3,8 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use uahci::{AsyncDrive, SctError};
+use uahci::ata::{Command, PAGE_SIZE, Page};
+use uahci::{AsyncDrive, Payload, SctError};
 
 use super::Cause;
 use crate::record::Hold;
@@ -96,4 +97,11 @@ pub async fn insist<T>(
         }
     }
     operation(drive).await
+}
+
+/// Reads one page in that way.
+pub async fn read_page(drive: &mut AsyncDrive, read: Command) -> uahci::Result<Page> {
+    let mut page = [0; PAGE_SIZE];
+    insist(drive, async |it| Ok(it.execute(read, Payload::In(&mut page)).await?.result?)).await?;
+    Ok(page)
 }

@@ -9,7 +9,7 @@ use std::time::Instant;
 use super::cut::CHANGE_PLAN;
 use super::judge;
 use super::{Cause, Checkpoint, Cut, Ended, Going, News, Outcome, Record, Step, StepResult, Trial};
-use crate::findings::Findings;
+use crate::findings::{Direction, Findings};
 use crate::plan::{LoadLimits, Need};
 use crate::record::{Hold, Seen};
 
@@ -180,8 +180,9 @@ impl Trial<'_> {
     }
 
     /// Records a stretch of the step that need not be done again.
-    pub(super) fn checkpoint(&mut self, mut checkpoint: Checkpoint) {
-        checkpoint.seconds = mem::replace(&mut self.since, Instant::now()).elapsed().as_secs_f64();
+    pub(super) fn checkpoint(&mut self, phase: Direction, lba: u64, findings: Findings) {
+        let seconds = mem::replace(&mut self.since, Instant::now()).elapsed().as_secs_f64();
+        let checkpoint = Checkpoint { phase, lba, seconds, findings };
         self.done.absorb(checkpoint.clone());
         self.recorder.record(Record::Checkpoint { drive: self.id(), step: self.step, checkpoint });
     }

@@ -18,12 +18,7 @@ pub const MEND_PROGRAM: &str = "see to the program, then resume";
 const NOT_RUN: [i32; 2] = [126, 127];
 
 impl Trial<'_> {
-    pub(super) async fn exec(
-        &mut self,
-        drive: &mut AsyncDrive,
-        identity: &Identify,
-        exec: &Exec,
-    ) -> Ended {
+    pub(super) async fn exec(&mut self, drive: &mut AsyncDrive, exec: &Exec) -> Ended {
         let (output, path) = self.output_file()?;
         let words = exec.words.about(&self.history.info.target, drive.queue().port());
         // A time-out fails the drive, so it has to be the run's and not the program's.
@@ -69,7 +64,8 @@ impl Trial<'_> {
             Some(_) => return Err(Cut::Failed(Cause::ProgramFailure, message)),
             None => return Err(Cut::held(message, MEND_PROGRAM)),
         }
-        require_unchanged(identity, &insist(drive, AsyncDrive::spin_up).await?)?;
+        let now = insist(drive, AsyncDrive::spin_up).await?;
+        require_unchanged(self.identity()?, &now)?;
         Ok(message)
     }
 

@@ -1,9 +1,8 @@
 //! Running a workload beside other drives', and the `bench` step.
 
 use std::collections::HashSet;
-use std::ops::Range;
 
-use uahci::ata::{Command, Identify, Lba};
+use uahci::ata::{Command, Lba};
 use uahci::executor::{note_work, yield_now};
 use uahci::{AsyncDrive, Payload};
 use uahci_bench::{Ending, Job, Results, Step, Workload, WorkloadError};
@@ -12,9 +11,9 @@ use uahci_text::units;
 use super::cut::{BETWEEN_TRIES, CHECK_HOST, TRIES};
 use super::judge::Coverage;
 use super::measure::{Stalls, findings};
-use super::{Activity, Cause, Checkpoint, Cut, Ended, Going, Trial, judge};
+use super::{Activity, Cause, Cut, Ended, Going, Trial, judge};
 use crate::findings::{Direction, Findings};
-use crate::plan::{LoadLimits, Span};
+use crate::plan::{Bench, LoadLimits, Sectors, Span};
 
 /// What CHECK POWER MODE answers for a drive that is ready.
 const ACTIVE: u8 = 0xff;
@@ -28,22 +27,14 @@ pub struct Loaded {
 }
 
 impl Trial<'_> {
-    pub(super) async fn bench(
-        &mut self,
-        drive: &mut AsyncDrive,
-        identity: &Identify,
-        workload: &Workload,
-        span: Span,
-        limits: &LoadLimits,
-    ) -> Ended {
+    pub(super) async fn bench(&mut self, drive: &mut AsyncDrive, bench: &Bench) -> Ended {
+        let Bench { workload, span, limits } = bench;
         super::refit::prepare_limits(drive, workload).await?;
-        let is_media = workload.pattern().is_media();
         let mut workload = workload.clone();
-        if is_media {
-            let sectors = self.sectors_of(span, identity)?;
-            self.wake(drive, identity, sectors.start, limits).await?;
-            workload =
-                if span.is_whole() { workload } else { within(workload, &sectors, identity) };
+        if workload.pattern().is_media() {
+            let sectors = self.sectors_of(*span)?;
+            self.wake(drive, sectors, limits).await?;
+            workload = if span.is_whole() { workload } else { sectors.confine(workload) };
         }
         let show = |trial: &mut Self, job: &Job| {
             if !trial.is_time_to_show() {
@@ -98,7 +89,7 @@ impl Trial<'_> {
                 self.remember_findings(findings.clone(), limits).await;
             }
             let findings = Findings { measurements: findings.measurements, ..Findings::default() };
-            self.checkpoint(Checkpoint { phase: place.0, lba: place.1, findings, seconds: 0.0 });
+            self.checkpoint(place.0, place.1, findings);
         } else {
             self.done.findings.absorb(findings);
         }
@@ -121,16 +112,15 @@ impl Trial<'_> {
     pub(super) async fn wake(
         &mut self,
         drive: &mut AsyncDrive,
-        identity: &Identify,
-        lba: u64,
+        sectors: Sectors,
         limits: &LoadLimits,
     ) -> Going {
         if limits.covers_speed() {
             let mode = drive.execute(Command::check_power_mode(), Payload::None).await?.result;
             if mode.ok().and_then(|it| it.count()).is_none_or(|it| it as u8 != ACTIVE) {
-                let mut sector = vec![0; identity.logical_sector_size() as usize];
+                let mut sector = vec![0; sectors.size as usize];
                 // Whether that sector can be read is for the load to find.
-                drop(drive.read(Lba::from_register(lba), &mut sector).await);
+                drop(drive.read(Lba::from_register(sectors.start), &mut sector).await);
             }
         }
         self.watch().await
@@ -225,10 +215,9 @@ impl Trial<'_> {
     }
 
     fn unfit(&self, error: WorkloadError) -> Cut {
-        let is_off = self.identity.as_ref().is_ok_and(super::has_smart_off);
         match error {
             WorkloadError::Unsupported(what)
-                if is_off && (what.contains("SMART") || what.contains("log")) =>
+                if self.has_smart_off() && (what.contains("SMART") || what.contains("log")) =>
             {
                 Cut::smart_is_off()
             }
@@ -238,9 +227,10 @@ impl Trial<'_> {
         }
     }
 
-    pub(super) fn sectors_of(&mut self, span: Span, identity: &Identify) -> Going<Range<u64>> {
+    pub(super) fn sectors_of(&mut self, span: Span) -> Going<Sectors> {
+        let identity = self.identity()?;
         let (sectors, capacity) = (span.sectors(identity), units::capacity(identity.capacity()));
-        if sectors.is_empty() {
+        if sectors.start == sectors.end {
             let start = span.offset().map(|bytes| {
                 let (binary, decimal) = (units::size(bytes), units::capacity(bytes));
                 format!(
@@ -292,15 +282,4 @@ fn beyond_allowance(workload: &Workload, results: &Results) -> Going {
 
 pub fn bad_sectors(job: &Job) -> u64 {
     job.results().bad_sectors().count() + job.results().mismatches().count()
-}
-
-pub fn bytes(sectors: u64, identity: &Identify) -> u64 {
-    sectors.saturating_mul(identity.logical_sector_size().into())
-}
-
-/// Confines a workload to some sectors.
-pub fn within(workload: Workload, sectors: &Range<u64>, identity: &Identify) -> Workload {
-    workload
-        .offset(bytes(sectors.start, identity))
-        .size(bytes(sectors.end - sectors.start, identity))
 }

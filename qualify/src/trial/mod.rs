@@ -122,9 +122,8 @@ impl<'a> Trial<'a> {
             self.step = number;
             let is_due = next == Next::GoOn || step.action.sums_up();
             if is_due && !self.history.results.contains_key(&number) {
-                let identity = self.identity.clone();
                 let ended;
-                (drive, ended) = self.attempt(drive, &identity, step).await;
+                (drive, ended) = self.attempt(drive, step).await;
                 match self.finish(step, ended).await {
                     Next::GoOn => {}
                     Next::OnlyLimits => next = Next::OnlyLimits,
@@ -148,21 +147,16 @@ impl<'a> Trial<'a> {
         self.tell(News::Left);
     }
 
-    async fn attempt(
-        &mut self,
-        mut drive: AsyncDrive,
-        identity: &Going<Identify>,
-        step: &Step,
-    ) -> (AsyncDrive, Ended) {
+    async fn attempt(&mut self, mut drive: AsyncDrive, step: &Step) -> (AsyncDrive, Ended) {
         (self.done, self.since, self.notes) = (Checkpoint::default(), Instant::now(), Vec::new());
         if let Some(failed) = self.stopped_by
-            && (!step.action.is_limit() || identity.is_err())
+            && (!step.action.is_limit() || self.identity.is_err())
         {
             return (drive, Err(Cut::Moot(format!("not run, because step {failed} failed"))));
         }
         let mut ended;
-        match self.prepare(&mut drive, identity, step).await {
-            Ok(identity) => (drive, ended) = self.act(drive, identity, step).await,
+        match self.prepare(&mut drive, step).await {
+            Ok(()) => (drive, ended) = self.act(drive, step).await,
             Err(cut) => ended = Err(cut),
         }
         ended = self.weigh(ended).await;
@@ -185,7 +179,6 @@ impl<'a> Trial<'a> {
     async fn act(
         &mut self,
         mut owned: AsyncDrive,
-        identity: &Identify,
         Step { action, need, .. }: &Step,
     ) -> (AsyncDrive, Ended) {
         if !action.is_limit() && *action != Action::Health {
@@ -195,23 +188,17 @@ impl<'a> Trial<'a> {
         let ended = match action {
             Action::Health => self.health(drive).await,
             &Action::SelfTest { test, timeout, fallback } => {
-                self.self_test_or_scan(drive, identity, (test, timeout, fallback)).await
+                self.self_test_or_scan(drive, test, timeout, fallback).await
             }
             Action::Erc(limits) => health::set_erc(drive, limits).await,
-            Action::Scan(sweep) => self.scan(drive, identity, sweep).await,
-            Action::WriteVerify(sweep) => self.write_verify(drive, identity, sweep).await,
-            Action::Bench { workload, span, limits } => {
-                self.bench(drive, identity, workload, *span, limits).await
-            }
-            &Action::WriteSame { span, pattern, give_up_after, fallback } => {
-                return self
-                    .write_same(owned, identity, span, (pattern, give_up_after, fallback))
-                    .await;
-            }
+            Action::Scan(sweep) => self.scan(drive, sweep).await,
+            Action::WriteVerify(sweep) => self.write_verify(drive, sweep).await,
+            Action::Bench(bench) => self.bench(drive, bench).await,
+            &Action::WriteSame(fill) => return self.write_same(owned, fill).await,
             &Action::Erase(choices) => return self.erase(owned, choices).await,
-            Action::Exec(exec) => self.exec(drive, identity, exec).await,
-            Action::PowerCycle(cycle) => self.power_cycle(drive, identity, cycle).await,
-            Action::Firmware(firmware) => self.firmware(drive, identity, firmware).await,
+            Action::Exec(exec) => self.exec(drive, exec).await,
+            Action::PowerCycle(cycle) => self.power_cycle(drive, cycle).await,
+            Action::Firmware(firmware) => self.firmware(drive, firmware).await,
             &Action::Format { sector_size } => self.format(drive, sector_size).await,
             Action::Cdl(change) => refit::set_limits(drive, change).await,
             Action::Arrival(limit) => self.arrival(drive, limit).await,
@@ -222,14 +209,9 @@ impl<'a> Trial<'a> {
     }
 
     /// Sees that the drive is fit for the step, and takes up its checkpoint.
-    async fn prepare<'i>(
-        &mut self,
-        drive: &mut AsyncDrive,
-        identity: &'i Going<Identify>,
-        step: &Step,
-    ) -> Going<&'i Identify> {
+    async fn prepare(&mut self, drive: &mut AsyncDrive, step: &Step) -> Going {
         self.watch().await?;
-        let identity = identity.as_ref().map_err(Cut::clone)?;
+        self.identity()?;
         self.check_halt()?;
         match self.seen() {
             Some((cause, message)) if cause.stops_drive() => {
@@ -241,7 +223,7 @@ impl<'a> Trial<'a> {
             None => {}
         }
         if step.action.is_limit() {
-            return Ok(identity);
+            return Ok(());
         }
         self.logbook.begin_step();
         let is_resumable = !matches!(step.action, Action::PowerCycle(_));
@@ -269,10 +251,32 @@ impl<'a> Trial<'a> {
         self.take_temperature(drive).await?;
         self.receive_visitor(drive).await?;
         self.watch().await?;
-        if step.action.needs_medium() {
-            require_unlocked(identity)?;
+        if step.action.needs_medium() { self.require_unlocked() } else { Ok(()) }
+    }
+
+    /// What the drive said of itself before the current step.
+    fn identity(&self) -> Going<&Identify> {
+        self.identity.as_ref().map_err(Cut::clone)
+    }
+
+    fn has_smart_off(&self) -> bool {
+        self.identity().is_ok_and(|it| it.smart() == Feature::Disabled)
+    }
+
+    /// Its aborts would pass for bad sectors.
+    fn require_unlocked(&self) -> Going {
+        let reason = "the drive is locked with a password, so its medium cannot be tested";
+        match self.identity()?.security().is_some_and(|it| it.locked()) {
+            true => Err(Cut::held(reason, "unlock it, then resume")),
+            false => Ok(()),
         }
-        Ok(identity)
+    }
+
+    /// What is due between two commands of a step, while the queue is idle.
+    async fn attend(&mut self, drive: &mut AsyncDrive) -> Going {
+        self.check_halt()?;
+        self.receive_visitor(drive).await?;
+        self.take_due_temperature(drive).await
     }
 
     /// The step's number, if it has failed and the drive does no more after that.
@@ -332,18 +336,5 @@ impl<'a> Trial<'a> {
             let (step, bad_sectors) = (self.step, self.done.findings.bad_sectors() + fresh);
             self.tell(News::Advanced(Live { step, fraction, bad_sectors, activity: activity() }));
         }
-    }
-}
-
-fn has_smart_off(identity: &Identify) -> bool {
-    identity.smart() == Feature::Disabled
-}
-
-/// Its aborts would pass for bad sectors.
-fn require_unlocked(identity: &Identify) -> Going {
-    let reason = "the drive is locked with a password, so its medium cannot be tested";
-    match identity.security().is_some_and(|it| it.locked()) {
-        true => Err(Cut::held(reason, "unlock it, then resume")),
-        false => Ok(()),
     }
 }

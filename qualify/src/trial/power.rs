@@ -17,7 +17,8 @@ use super::exec::{MEND_PROGRAM, ended_with, require_unchanged};
 use super::health::require_smart_data;
 use super::judge::Coverage;
 use super::supply::Turn;
-use super::{Cause, Cut, Ended, Going, Trial, load};
+use super::sweep::stamped;
+use super::{Cause, Cut, Ended, Going, Trial};
 use crate::Direction;
 use crate::plan::PowerCycle;
 
@@ -30,23 +31,22 @@ impl Trial<'_> {
     pub(super) async fn power_cycle(
         &mut self,
         drive: &mut AsyncDrive,
-        identity: &Identify,
         cycle: &PowerCycle,
     ) -> Ended {
         let (sweep, run) = (&cycle.sweep, RunId::new());
-        let sectors = self.sectors_of(sweep.span, identity)?;
+        let sectors = self.sectors_of(sweep.span)?;
         let Some(before) = self.power_cycles(drive).await? else {
             return Err(Cut::Lacks(
                 "the drive does not count its power cycles, which would show the cut".into(),
             ));
         };
-        let mut cut = self.stamp(drive, identity, sweep, &sectors, (Direction::Write, run)).await;
+        let mut cut = self.pass(drive, sweep, sectors, stamped(Direction::Write, run)).await;
         if matches!(cut, Ok(Coverage::Whole)) {
-            self.cycle(drive, identity, cycle, before).await?;
-            cut = self.stamp(drive, identity, sweep, &sectors, (Direction::Read, run)).await;
+            self.cycle(drive, cycle, before).await?;
+            cut = self.pass(drive, sweep, sectors, stamped(Direction::Read, run)).await;
         }
         let verified = self.judge_load(&sweep.limits, cut).await?;
-        let size = units::capacity(load::bytes(sectors.end - sectors.start, identity));
+        let size = units::capacity(sectors.bytes(sectors.end - sectors.start));
         Ok(format!("kept {size} through a power cycle; {verified}"))
     }
 
@@ -59,13 +59,7 @@ impl Trial<'_> {
         if count.is_some() { Ok(count) } else { unread.map(|()| None) }
     }
 
-    async fn cycle(
-        &mut self,
-        drive: &mut AsyncDrive,
-        identity: &Identify,
-        cycle: &PowerCycle,
-        before: u64,
-    ) -> Going {
+    async fn cycle(&mut self, drive: &mut AsyncDrive, cycle: &PowerCycle, before: u64) -> Going {
         // This also records the counters that the cut will clear.
         self.take_temperature(drive).await?;
         self.power_cycles(drive).await?;
@@ -82,7 +76,7 @@ impl Trial<'_> {
             Err(cut) => Err(cut),
         };
         self.logbook.expect_outage(false);
-        let returned = returned?;
+        let (returned, identity) = (returned?, self.identity()?);
         if (returned.serial(), returned.wwn()) != (identity.serial(), identity.wwn()) {
             let reason = format!("another drive came back, {}", printable(returned.serial()));
             return Err(Cut::held(reason, "put this one back, then resume"));

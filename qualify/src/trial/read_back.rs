@@ -1,17 +1,15 @@
 //! Reading back what a Write Same wrote.
 
 use std::mem;
-use std::ops::Range;
-use std::time::Instant;
 
-use uahci::ata::{Identify, Lba};
+use uahci::ata::Lba;
 use uahci::{AsyncDrive, Error};
 
 use super::judge::Coverage;
-use super::sweep::{STRETCH_TIME, fraction};
-use super::{Activity, Cause, Checkpoint, Ended, Going, Trial, judge};
+use super::sweep::STRETCH_TIME;
+use super::{Cause, Ended, Going, Trial, judge};
 use crate::findings::{Direction, Failure, Findings, Measurement, Mismatch};
-use crate::plan::LoadLimits;
+use crate::plan::{Fill, LoadLimits, Sectors};
 use uahci_text::units::nanos;
 
 const BLOCK_BYTES: usize = 128 << 10;
@@ -20,10 +18,8 @@ const BLOCK_BYTES: usize = 128 << 10;
 struct Expected([Vec<u8>; 2]);
 
 impl Expected {
-    fn new(pattern: u32, identity: &Identify) -> Self {
-        let size = identity.logical_sector_size() as usize;
-        let sector = |bytes: [u8; 4]| bytes.into_iter().cycle().take(size).collect();
-        Self([pattern.to_le_bytes(), pattern.to_be_bytes()].map(sector))
+    fn new(pattern: u32, sectors: Sectors) -> Self {
+        Self([pattern.to_le_bytes(), pattern.to_be_bytes()].map(|it| repeated(it, sectors)))
     }
 
     fn matches(&self, sector: &[u8]) -> bool {
@@ -31,53 +27,46 @@ impl Expected {
     }
 }
 
-impl Trial<'_> {
-    /// Whether a sector reads well, and is not the pattern.
-    pub(super) async fn lost_pattern(
-        &self,
-        drive: &mut AsyncDrive,
-        identity: &Identify,
-        lba: u64,
-        pattern: u32,
-    ) -> bool {
-        let mut sector = vec![0; identity.logical_sector_size() as usize];
-        drive.read(Lba::from_register(lba), &mut sector).await.is_ok()
-            && !Expected::new(pattern, identity).matches(&sector)
-    }
+/// One sector full of these bytes.
+pub fn repeated(bytes: [u8; 4], sectors: Sectors) -> Vec<u8> {
+    bytes.into_iter().cycle().take(sectors.size as usize).collect()
+}
 
+/// Whether the first sector reads well, and is not the pattern.
+pub async fn lost_pattern(drive: &mut AsyncDrive, sectors: Sectors, pattern: u32) -> bool {
+    let mut sector = vec![0; sectors.size as usize];
+    drive.read(Lba::from_register(sectors.start), &mut sector).await.is_ok()
+        && !Expected::new(pattern, sectors).matches(&sector)
+}
+
+impl Trial<'_> {
     pub(super) async fn read_back(
         &mut self,
         drive: &mut AsyncDrive,
-        identity: &Identify,
-        sectors: &Range<u64>,
-        pattern: u32,
-        give_up_after: u64,
+        sectors: Sectors,
+        fill: Fill,
     ) -> Ended {
         let mut stretch = Findings::default();
-        let cut =
-            self.compare(drive, identity, sectors, pattern, give_up_after, &mut stretch).await;
+        let cut = self.compare(drive, sectors, fill, &mut stretch).await;
         self.done.findings.absorb(stretch);
         let read = judge::load(&self.done.findings, &LoadLimits::default(), cut)?;
-        Ok(format!("filled with {pattern:08X}h; {read}"))
+        Ok(format!("filled with {:08X}h; {read}", fill.pattern))
     }
 
     /// Leaves what it found since its last checkpoint in `found`.
     async fn compare(
         &mut self,
         drive: &mut AsyncDrive,
-        identity: &Identify,
-        sectors: &Range<u64>,
-        pattern: u32,
-        give_up_after: u64,
+        sectors: Sectors,
+        Fill { pattern, give_up_after, .. }: Fill,
         found: &mut Findings,
     ) -> Going<Coverage> {
-        let (expected, size) =
-            (Expected::new(pattern, identity), identity.logical_sector_size() as usize);
+        let (expected, size) = (Expected::new(pattern, sectors), sectors.size as usize);
         let block = (BLOCK_BYTES / size).max(1) as u64;
         let mut buffer = vec![0; block as usize * size];
-        let (first, started) = (self.resume_point(Direction::Read, sectors), Instant::now());
+        let (direction, pass) = (Direction::Read, self.take_up(Direction::Read, sectors));
         // After a failure the reads shrink until they find the sector, and then grow again.
-        let (mut lba, mut count) = (first, block);
+        let (mut lba, mut count) = (pass.first, block);
         while lba < sectors.end {
             let (bad_lbas, failures) = (found.bad_lbas.count, found.failed_commands.count);
             if self.done.findings.errors_with(bad_lbas, failures) > give_up_after {
@@ -89,14 +78,10 @@ impl Trial<'_> {
                 Ok(()) => {
                     let latency = drive.queue().now().since(sent);
                     let (bytes, seconds) = (data.len() as u64, latency.as_secs_f64());
-                    let mut read = Measurement {
-                        direction: Direction::Read,
-                        bytes,
-                        seconds,
-                        ..Measurement::default()
-                    };
+                    let mut read =
+                        Measurement { direction, bytes, seconds, ..Measurement::default() };
                     read.count(nanos(latency), 1, &[]);
-                    read.note_latency(fraction(lba, sectors), nanos(latency));
+                    read.note_latency(sectors.fraction(lba), nanos(latency));
                     found.absorb(Findings { measurements: vec![read], ..Findings::default() });
                     for (lba, _) in
                         (lba..).zip(data.chunks(size)).filter(|it| !expected.matches(it.1))
@@ -110,11 +95,7 @@ impl Trial<'_> {
                     let cause = Cause::of_command(&error).ok_or(Error::Command(error))?;
                     // The reads that close in on a sector are expected to fail.
                     if count == 1 || found.failed_commands.is_empty() {
-                        found.add_failure(Failure {
-                            direction: Direction::Read,
-                            cause,
-                            message: error.to_string(),
-                        });
+                        found.add_failure(Failure { direction, cause, message: error.to_string() });
                     }
                     if count == 1 {
                         found.add_bad_lba(lba);
@@ -132,24 +113,10 @@ impl Trial<'_> {
                 self.remember_findings(found.clone(), &LoadLimits::default()).await;
             }
             if self.since.elapsed() >= STRETCH_TIME || self.recorder.setting.halted() {
-                let (phase, findings) = (Direction::Read, mem::take(found));
-                self.checkpoint(Checkpoint { phase, lba, findings, ..Checkpoint::default() });
+                self.checkpoint(direction, lba, mem::take(found));
             }
-            self.check_halt()?;
-            self.receive_visitor(drive).await?;
-            if self.temperature_is_due(drive) {
-                self.take_temperature(drive).await?;
-            }
-            self.show(fraction(lba, sectors), found.bad_sectors(), || {
-                let [done, left] =
-                    [lba - first, sectors.end - lba].map(|it| it.saturating_mul(size as u64));
-                Activity::Pass {
-                    direction: Direction::Read,
-                    done,
-                    left,
-                    elapsed: started.elapsed(),
-                }
-            });
+            self.attend(drive).await?;
+            self.show_pass(pass, lba, found.bad_sectors());
         }
         Ok(Coverage::Whole)
     }

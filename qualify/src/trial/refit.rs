@@ -1,6 +1,5 @@
 //! The steps that set a drive up for its test. One that has begun is not halted.
 
-use uahci::ata::Identify;
 use uahci::{AsyncDrive, Download, Error, FirmwareError, FormatError};
 use uahci_bench::Workload;
 use uahci_health::cdl::{self, Change};
@@ -15,9 +14,9 @@ impl Trial<'_> {
     pub(super) async fn firmware(
         &mut self,
         drive: &mut AsyncDrive,
-        identity: &Identify,
         Firmware { image, models, revision, mode, .. }: &Firmware,
     ) -> Ended {
+        let identity = self.identity()?;
         if let (false, mismatch) = one_of(identity.model(), models) {
             return Err(Cut::unfit(format!("the firmware is for another model: {mismatch}")));
         }

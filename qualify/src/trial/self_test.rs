@@ -8,10 +8,11 @@ use std::time::Duration;
 use uahci::ata::log::SelfTestLog;
 use uahci::ata::smart::SelfTestStatus;
 use uahci::ata::{Command, Identify, LogAddress, PAGE_SIZE};
-use uahci::{AsyncDrive, Payload, SelfTest};
+use uahci::{AsyncDrive, SelfTest};
+use uahci_health::self_test::duration;
 use uahci_text::units;
 
-use super::cut::{insist, is_refusal};
+use super::cut::{insist, is_refusal, read_page};
 use super::{Activity, Cause, Cut, Ended, Going, Trial};
 use crate::plan::Sweep;
 
@@ -30,16 +31,17 @@ impl Trial<'_> {
     pub(super) async fn self_test_or_scan(
         &mut self,
         drive: &mut AsyncDrive,
-        identity: &Identify,
-        (test, timeout, fallback): (SelfTest, Option<Duration>, bool),
+        test: SelfTest,
+        timeout: Option<Duration>,
+        fallback: bool,
     ) -> Ended {
-        if super::has_smart_off(identity) {
+        if self.has_smart_off() {
             return Err(Cut::smart_is_off());
         }
         match self.self_test(drive, test, timeout).await {
             Err(Cut::Lacks(why)) if fallback => {
-                super::require_unlocked(identity)?;
-                let read = self.scan(drive, identity, &Sweep::plain()).await?;
+                self.require_unlocked()?;
+                let read = self.scan(drive, &Sweep::plain()).await?;
                 Ok(format!("by the host, since {why}; {read}"))
             }
             ended => ended,
@@ -53,13 +55,8 @@ impl Trial<'_> {
         timeout: Option<Duration>,
     ) -> Ended {
         let data = insist(drive, AsyncDrive::smart_data).await.map_err(Cut::unless_declined)?;
-        let advertised = match test {
-            SelfTest::Short => data.short_test_minutes(),
-            SelfTest::Conveyance => data.conveyance_test_minutes(),
-            _ => data.extended_test_minutes(),
-        };
-        let generous = |minutes| Duration::from_secs(60) * (3 * u32::from(minutes) + 30);
-        let timeout = timeout.or(advertised.map(generous)).unwrap_or(drive.queue().timeouts().long);
+        let generous = duration(test, &data).map(|time| 3 * time + Duration::from_secs(30 * 60));
+        let timeout = timeout.or(generous).unwrap_or(drive.queue().timeouts().long);
 
         if data.self_test_status().in_progress() {
             self.end_other_test(drive).await?;
@@ -136,12 +133,9 @@ impl Trial<'_> {
                 return Err(Cut::Failed(Cause::SelfTestFailure, message));
             }
             self.check_halt()?;
-            if self.temperature_is_due(drive) {
-                self.take_temperature(drive).await?;
-            }
-            self.show(1.0 - f64::from(left) / 100.0, 0, || Activity::SelfTest {
-                percent_left: left,
-            });
+            self.take_due_temperature(drive).await?;
+            let activity = || Activity::SelfTest { percent_left: left };
+            self.show(1.0 - f64::from(left) / 100.0, 0, activity);
             self.pause_for_visitors(drive, (elapsed / 8).clamp(SHORTEST_PAUSE, LONGEST_PAUSE))
                 .await?;
         }
@@ -165,16 +159,11 @@ async fn read_log(drive: &mut AsyncDrive) -> Going<Log> {
     let extended = Command::read_log_ext(LogAddress::EXTENDED_SELF_TEST, 0, 1);
     let has_gpl = drive.identity().is_some_and(Identify::supports_gpl);
     let standard = Command::smart_read_log(LogAddress::SELF_TEST, 1);
-    for (command, is_extended) in
-        [(standard, false)].into_iter().chain(has_gpl.then_some((extended, true)))
-    {
-        let mut page = [0; PAGE_SIZE];
-        let read = async |it: &mut AsyncDrive| {
-            Ok(it.execute(command, Payload::In(&mut page)).await?.result?)
-        };
-        match insist(drive, read).await {
-            Ok(_) if is_extended => return Ok(Some((page, SelfTestLog::parse_extended(&page)))),
-            Ok(_) => {
+    let reads = [(standard, false)].into_iter().chain(has_gpl.then_some((extended, true)));
+    for (read, is_extended) in reads {
+        match read_page(drive, read).await {
+            Ok(page) if is_extended => return Ok(Some((page, SelfTestLog::parse_extended(&page)))),
+            Ok(mut page) => {
                 drive.queue().limits().firmware_bugs().repair(LogAddress::SELF_TEST, &mut page);
                 return Ok(Some((page, SelfTestLog::parse_standard(&page))));
             }

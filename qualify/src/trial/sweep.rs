@@ -2,94 +2,54 @@
 //!
 //! A pass is cut into stretches. Each ends with its writes flushed and a checkpoint.
 
-use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use uahci::AsyncDrive;
-use uahci::ata::Identify;
 use uahci_bench::{Ending, Job, Pattern, RunId, Workload};
 
 use super::judge::Coverage;
 use super::load::{self, Loaded};
-use super::{Activity, Checkpoint, Ended, Going, Trial, measure};
+use super::{Activity, Ended, Going, Trial, measure};
 use crate::findings::{Direction, MOST_BAD_LBAS};
-use crate::plan::Sweep;
+use crate::plan::{Sectors, Sweep};
 
 const FIRST_STRETCH_BYTES: u64 = 16 << 20;
 /// Stretches double until they take this long, which is about the most that a kill can cost.
 pub const STRETCH_TIME: Duration = Duration::from_secs(30);
 
-/// One pass over `sectors`.
-struct Pass<'a> {
+/// A pass over some sectors, and where and when this process took it up.
+#[derive(Clone, Copy)]
+pub struct Pass {
     direction: Direction,
-    workload: Workload,
-    sweep: &'a Sweep,
-    sectors: Range<u64>,
-    identity: &'a Identify,
+    sectors: Sectors,
+    pub first: u64,
+    started: Instant,
 }
 
-impl Pass<'_> {
-    fn sector_size(&self) -> u64 {
-        self.identity.logical_sector_size().into()
-    }
-
-    /// The sectors of a command: as the plan asks, if drive and controller allow it.
-    fn block(&self, drive: &AsyncDrive) -> u64 {
-        (self.sweep.block.min(drive.queue().limits().max_bytes().into()) / self.sector_size())
-            .max(1)
-    }
-
-    fn over(&self, stretch: &Range<u64>, drive: &AsyncDrive) -> Workload {
-        let block = self.block(drive).min(stretch.end - stretch.start) * self.sector_size();
-        let workload = self.workload.clone().block_size(block).depth(self.sweep.depth);
-        let workload = workload.keep_bad_sectors(MOST_BAD_LBAS);
-        load::within(workload, stretch, self.identity)
-    }
-}
-
-fn stamped(direction: Direction, run: RunId) -> Workload {
+/// Writes the stamps of a run, or checks them.
+pub fn stamped(direction: Direction, run: RunId) -> Workload {
     match direction {
         Direction::Write => Workload::new(Pattern::Write).verify().run(run).without_read_back(),
         Direction::Read => Workload::new(Pattern::Read).verify().run(run).locate_bad_sectors(),
     }
 }
 
-/// How far along `sectors` an address is, from 0 to 1.
-pub fn fraction(lba: u64, sectors: &Range<u64>) -> f64 {
-    lba.saturating_sub(sectors.start) as f64 / (sectors.end - sectors.start) as f64
-}
-
 impl Trial<'_> {
-    pub(super) async fn scan(
-        &mut self,
-        drive: &mut AsyncDrive,
-        identity: &Identify,
-        sweep: &Sweep,
-    ) -> Ended {
-        let sectors = self.sectors_of(sweep.span, identity)?;
+    pub(super) async fn scan(&mut self, drive: &mut AsyncDrive, sweep: &Sweep) -> Ended {
+        let sectors = self.sectors_of(sweep.span)?;
         let workload = Workload::new(Pattern::Read).locate_bad_sectors();
-        let pass = Pass { direction: Direction::Read, workload, sweep, sectors, identity };
-        let cut = self.pass(drive, &pass).await;
+        let cut = self.pass(drive, sweep, sectors, workload).await;
         self.judge_load(&sweep.limits, cut).await
     }
 
-    pub(super) async fn write_verify(
-        &mut self,
-        drive: &mut AsyncDrive,
-        identity: &Identify,
-        sweep: &Sweep,
-    ) -> Ended {
-        let sectors = self.sectors_of(sweep.span, identity)?;
+    pub(super) async fn write_verify(&mut self, drive: &mut AsyncDrive, sweep: &Sweep) -> Ended {
+        let sectors = self.sectors_of(sweep.span)?;
         let run = RunId::from(self.stamp.wrapping_add(self.step as u64));
         if self.done.is_under_way() {
-            let first = load::within(
-                stamped(Direction::Read, run),
-                &(sectors.start..sectors.start + 1),
-                identity,
-            );
-            let first = first.block_size(load::bytes(1, identity));
+            let first = Sectors { end: sectors.start + 1, ..sectors };
+            let read = first.confine(stamped(Direction::Read, run)).block_size(first.size);
             let Loaded { results, cut, .. } =
-                self.load(drive, &first, None, u64::MAX, |_, _| {}).await?;
+                self.load(drive, &read, None, u64::MAX, |_, _| {}).await?;
             cut?;
             if results.mismatches().count() > 0 {
                 self.begin_again().await;
@@ -97,25 +57,12 @@ impl Trial<'_> {
         }
         let mut cut = Ok(Coverage::Whole);
         if self.done.phase == Direction::Write {
-            cut = self.stamp(drive, identity, sweep, &sectors, (Direction::Write, run)).await;
+            cut = self.pass(drive, sweep, sectors, stamped(Direction::Write, run)).await;
         }
         if matches!(cut, Ok(Coverage::Whole)) {
-            cut = self.stamp(drive, identity, sweep, &sectors, (Direction::Read, run)).await;
+            cut = self.pass(drive, sweep, sectors, stamped(Direction::Read, run)).await;
         }
         self.judge_load(&sweep.limits, cut).await
-    }
-
-    /// Writes the stamps of a run, or checks them.
-    pub(super) async fn stamp(
-        &mut self,
-        drive: &mut AsyncDrive,
-        identity: &Identify,
-        sweep: &Sweep,
-        sectors: &Range<u64>,
-        (direction, run): (Direction, RunId),
-    ) -> Going<Coverage> {
-        let (workload, sectors) = (stamped(direction, run), sectors.clone());
-        self.pass(drive, &Pass { direction, workload, sweep, sectors, identity }).await
     }
 
     /// For a resumed step whose data something else has overwritten meanwhile.
@@ -124,47 +71,62 @@ impl Trial<'_> {
         self.begin().await;
     }
 
-    /// Where a pass has to go on.
-    pub(super) fn resume_point(&self, direction: Direction, sectors: &Range<u64>) -> u64 {
+    /// Begins a pass, or goes on with it from its checkpoint.
+    pub(super) fn take_up(&self, direction: Direction, sectors: Sectors) -> Pass {
         let lba = if self.done.phase == direction { self.done.lba } else { 0 };
-        lba.clamp(sectors.start, sectors.end)
+        let first = lba.clamp(sectors.start, sectors.end);
+        Pass { direction, sectors, first, started: Instant::now() }
+    }
+
+    pub(super) fn show_pass(&mut self, pass: Pass, lba: u64, fresh: u64) {
+        let Pass { direction, sectors, first, started } = pass;
+        let [done, left] =
+            [lba - first, sectors.end.saturating_sub(lba)].map(|it| sectors.bytes(it));
+        let activity = || Activity::Pass { direction, done, left, elapsed: started.elapsed() };
+        self.show(sectors.fraction(lba), fresh, activity);
     }
 
     /// Goes on to the end, unless it is cut short or the errors become too many.
-    async fn pass(&mut self, drive: &mut AsyncDrive, pass: &Pass<'_>) -> Going<Coverage> {
-        let (phase, sectors, sector_size) = (pass.direction, &pass.sectors, pass.sector_size());
-        let (limits, most_errors) = (&pass.sweep.limits, pass.sweep.give_up_after);
-        self.wake(drive, pass.identity, sectors.start, limits).await?;
-        let (first, started) = (self.resume_point(phase, sectors), Instant::now());
-        let mut length =
-            (FIRST_STRETCH_BYTES / sector_size).max(1).next_multiple_of(pass.block(drive));
-        let mut lba = first;
+    pub(super) async fn pass(
+        &mut self,
+        drive: &mut AsyncDrive,
+        sweep: &Sweep,
+        sectors: Sectors,
+        workload: Workload,
+    ) -> Going<Coverage> {
+        let phase = if workload.writes() { Direction::Write } else { Direction::Read };
+        let (limits, most_errors) = (&sweep.limits, sweep.give_up_after);
+        let workload = workload.depth(sweep.depth).keep_bad_sectors(MOST_BAD_LBAS);
+        // The sectors of a command: as the plan asks, if drive and controller allow it.
+        let block = |drive: &AsyncDrive| {
+            (sweep.block.min(drive.queue().limits().max_bytes().into()) / sectors.size).max(1)
+        };
+        self.wake(drive, sectors, limits).await?;
+        let pass = self.take_up(phase, sectors);
+        let mut length = (FIRST_STRETCH_BYTES / sectors.size).max(1).next_multiple_of(block(drive));
+        let mut lba = pass.first;
         while lba < sectors.end {
-            let stretch = lba..lba.saturating_add(length).min(sectors.end);
+            let end = lba.saturating_add(length).min(sectors.end);
             let show = |trial: &mut Self, job: &Job| {
-                let at = lba + (job.fraction() * (stretch.end - lba) as f64) as u64;
-                let bytes = |sectors: u64| sectors.saturating_mul(sector_size);
-                trial.show(fraction(at, sectors), load::bad_sectors(job), || {
-                    let (done, left) = (bytes(at - first), bytes(sectors.end.saturating_sub(at)));
-                    Activity::Pass { direction: phase, done, left, elapsed: started.elapsed() }
-                });
+                let at = lba + (job.fraction() * (end - lba) as f64) as u64;
+                trial.show_pass(pass, at, load::bad_sectors(job));
             };
-            let workload = pass.over(&stretch, drive);
+            let stretch = Sectors { start: lba, end, ..sectors }.confine(workload.clone());
+            let stretch = stretch.block_size(sectors.bytes(block(drive).min(end - lba)));
             let Loaded { results, stalls, cut } =
-                self.load(drive, &workload, Some(limits), most_errors, show).await?;
-            let way = fraction(lba, sectors)..fraction(stretch.end, sectors);
+                self.load(drive, &stretch, Some(limits), most_errors, show).await?;
+            let way = sectors.fraction(lba)..sectors.fraction(end);
             let mut findings = measure::findings(&results, &stalls, limits, way);
             // With the flush, or the drive's cache would flatter every stretch.
-            findings
-                .measurements
-                .iter_mut()
-                .for_each(|it| it.seconds = results.elapsed().as_secs_f64());
+            for measurement in &mut findings.measurements {
+                measurement.seconds = results.elapsed().as_secs_f64();
+            }
             if cut.is_err() || results.ending() != Some(&Ending::Completed) {
                 self.absorb(findings, limits, &cut, (phase, lba)).await;
                 return cut.map(|()| Coverage::GivenUp(most_errors));
             }
-            lba = stretch.end;
-            self.checkpoint(Checkpoint { phase, lba, findings, ..Checkpoint::default() });
+            lba = end;
+            self.checkpoint(phase, lba, findings);
             if results.elapsed() < STRETCH_TIME / 2 {
                 length = length.saturating_mul(2);
             }

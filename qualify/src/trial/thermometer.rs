@@ -5,11 +5,11 @@ use std::time::Duration;
 use uahci::ata::log::{StatisticId, StatisticsPage};
 use uahci::ata::sct::Status;
 use uahci::ata::{Command, LogAddress, PAGE_SIZE, Page, smart};
-use uahci::{AsyncDrive, Buffer, Completion, Payload, Queue, Route, Timestamp};
+use uahci::{AsyncDrive, Buffer, Completion, Queue, Route, Timestamp};
 use uahci_health::{Smart, Snapshot, temperature};
 use uahci_text::units::celsius;
 
-use super::cut::insist;
+use super::cut::read_page;
 use super::{Cause, Cut, Ended, Going, Record, Trial};
 
 /// A reading that equals the one before is recorded only this often.
@@ -105,12 +105,8 @@ impl Trial<'_> {
         self.rest_after_writes(drive).await;
         self.thermometer.next_due = drive.queue().now() + self.plan.sample_interval;
         let Some(sensor) = self.thermometer.sensor else { return Ok(()) };
-        let mut page = [0; PAGE_SIZE];
-        let read = async |drive: &mut AsyncDrive| {
-            Ok(drive.execute(sensor.command(drive), Payload::In(&mut page)).await?.result?)
-        };
-        match insist(drive, read).await {
-            Ok(_) => self.note_degrees(sensor.read(&page, drive.queue()), drive.queue().now()),
+        match read_page(drive, sensor.command(drive)).await {
+            Ok(page) => self.note_degrees(sensor.read(&page, drive.queue()), drive.queue().now()),
             Err(error) if Cause::of_error(&error) != Some(Cause::CommandError) => Err(error.into()),
             Err(_) if self.plan.temperature_limit().is_none() => Ok(()),
             Err(error) => Err(Cut::held(format!("cannot read the temperature: {error}"), "resume")),
@@ -121,6 +117,10 @@ impl Trial<'_> {
     pub(super) async fn take_last_temperature(&mut self, drive: &mut AsyncDrive) -> Going {
         self.thermometer.next_repeat = Timestamp::default();
         self.take_temperature(drive).await
+    }
+
+    pub(super) async fn take_due_temperature(&mut self, drive: &mut AsyncDrive) -> Going {
+        if self.temperature_is_due(drive) { self.take_temperature(drive).await } else { Ok(()) }
     }
 
     pub(super) fn temperature_is_due(&self, drive: &AsyncDrive) -> bool {
@@ -184,9 +184,7 @@ impl Trial<'_> {
 
     pub(super) fn judge_temperature(&self, limit: i8) -> Ended {
         match self.history.temperatures.hottest() {
-            None if self.identity.as_ref().is_ok_and(super::has_smart_off) => {
-                Err(Cut::smart_is_off())
-            }
+            None if self.has_smart_off() => Err(Cut::smart_is_off()),
             None => Err(Cut::Lacks("the drive gave no temperature".into())),
             Some(hottest) if hottest > limit => Err(too_hot(hottest, limit)),
             Some(hottest) => {
