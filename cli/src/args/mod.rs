@@ -1,5 +1,6 @@
 //! What the arguments of all commands share.
 
+pub mod choice;
 pub mod parse;
 
 use std::path::PathBuf;

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use clap::ValueHint;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::TypedValueParser;
 use uahci_qualify::ErrorKind;
 use uahci_qualify::erase::{Certificate, Erasure, Method, Phase, Progress as News, Sample};
 use uahci_text::units;
 
 use super::qualify::lab::LabArgs;
-use crate::args::Global;
+use crate::args::{Global, choice};
 use crate::error::{Error, Exit, Result};
 use crate::session::{Connect, Destroy, Disk, Label, Session, Target, stop};
 use crate::terminal::output;
@@ -18,6 +18,8 @@ use crate::terminal::style;
 use crate::terminal::table::Fields;
 
 const AUTO: &str = "auto";
+/// Under its own name clap would take this for an option that may be left out.
+type Choice = Option<Method>;
 
 /// Erase whole drives, read them back, and write a certificate for each
 ///
@@ -60,14 +62,10 @@ pub struct Args {
     connect: Connect,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Choice(Option<Method>);
-
 fn methods() -> impl TypedValueParser<Value = Choice> {
-    let names = [AUTO].into_iter().chain(Method::ALL.iter().map(|method| method.name()));
-    PossibleValuesParser::new(names).map(|name| {
-        Choice(Method::ALL.iter().copied().find(|it| it.name().eq_ignore_ascii_case(&name)))
-    })
+    choice::of(
+        [(None, AUTO)].into_iter().chain(Method::ALL.iter().map(|&it| (Some(it), it.name()))),
+    )
 }
 
 pub fn run(args: Args, global: &Global) -> Result<Exit> {
@@ -77,7 +75,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
         let label = disk.label.clone();
         let erasure = Erasure::new(&args.out, label.name()).simulated(label.is_simulated());
         let erasure = erasure.lab(&lab).allow_hidden(args.allow_hidden);
-        let erasure = args.method.0.into_iter().fold(erasure, Erasure::method);
+        let erasure = args.method.into_iter().fold(erasure, Erasure::method);
         let erasure = args.sample.into_iter().fold(erasure, Erasure::sample);
 
         let (mut line, mut phase) = (Progress::new(&label), None);

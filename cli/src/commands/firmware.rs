@@ -2,13 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, ValueHint};
 use uahci::ata::microcode::{Mode, Support};
 use uahci::{Download, FirmwareError, FirmwareImage, Updated};
 use uahci_text::{input, shapes, units};
 
-use crate::args::{Global, parse};
+use crate::args::{Global, choice, parse};
 use crate::error::{Context, Error, Exit, Result};
 use crate::session::{Connect, Destroy, Disk, Disks, Perishable, Session, Target};
 use crate::terminal::progress::Progress;
@@ -35,7 +34,7 @@ pub struct Args {
     expect: Option<String>,
 
     /// How the image is sent [default: the first of these that the drive has]
-    #[arg(long, requires = "file", value_parser = modes())]
+    #[arg(long, requires = "file", value_parser = choice::of(Mode::ALL.map(|it| (it, it.name()))))]
     mode: Option<Mode>,
 
     /// The bytes in a segment [default: 32k, or the nearest that the drive takes]
@@ -55,11 +54,6 @@ pub struct Args {
 
     #[command(flatten)]
     connect: Connect,
-}
-
-fn modes() -> impl TypedValueParser<Value = Mode> {
-    PossibleValuesParser::new(Mode::ALL.map(Mode::name))
-        .try_map(|name| Mode::ALL.into_iter().find(|mode| mode.name() == name).ok_or("no mode"))
 }
 
 shapes! {

@@ -1,12 +1,13 @@
 //! `uahci self-test`: start, follow and abort a drive's test of itself, and show the result.
 
 use clap::ArgGroup;
-use uahci::SelfTest;
+use uahci::SelfTest::{self, Conveyance, Extended, Short};
 use uahci::ata::smart::SelfTestStatus;
 use uahci_health::self_test;
 use uahci_text::units;
 
 use crate::args::Global;
+use crate::args::choice::{self, named};
 use crate::error::{Error, Exit, Result};
 use crate::session::{Connect, Disk, Perishable, Session, Target, stop};
 use crate::terminal::progress::Progress;
@@ -24,7 +25,12 @@ pub struct Args {
 
     /// Start a test, and follow it to its end
     #[arg(long, value_name = "TEST", ignore_case = true, group = "action")]
-    start: Option<Kind>,
+    #[arg(value_parser = choice::of([
+        (Short, named("short", "The electronics and a sample of the medium, in about two minutes")),
+        (Extended, named("extended", "The whole medium").alias("long")),
+        (Conveyance, named("conveyance", "A search for damage in transport")),
+    ]))]
+    start: Option<SelfTest>,
 
     /// Leave as soon as the test has started. Closing a controller can reset it and end the test
     #[arg(long, requires = "start", conflicts_with_all = ["follow", "abort"])]
@@ -42,34 +48,13 @@ pub struct Args {
     connect: Connect,
 }
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum Kind {
-    /// The electronics and a sample of the medium, in about two minutes
-    Short,
-    /// The whole medium
-    #[value(alias = "long")]
-    Extended,
-    /// A search for damage in transport
-    Conveyance,
-}
-
-impl Kind {
-    fn test(self) -> SelfTest {
-        match self {
-            Self::Short => SelfTest::Short,
-            Self::Extended => SelfTest::Extended,
-            Self::Conveyance => SelfTest::Conveyance,
-        }
-    }
-}
-
 pub fn run(args: Args, global: &Global) -> Result<Exit> {
     let disks = Session::new(global, &args.connect).identify().open(&args.targets)?;
     Ok(disks.all_at_once(async |disk| work(&args, disk).await))
 }
 
 async fn work(args: &Args, disk: &mut Disk) -> Result<Exit> {
-    let test = args.start.map(Kind::test);
+    let test = args.start;
     let (data, mut status) = self_test::begin(&mut disk.drive, test).await.map_err(explain)?;
     if test.is_none() && (args.follow || args.abort) && !status.in_progress() {
         disk.label.warn("no self-test is running");

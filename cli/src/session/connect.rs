@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::builder::TypedValueParser;
 use uahci::{Options, Recovery, Route, Timeouts};
 use uahci_health::drivedb::Database;
 
+use crate::args::choice::{self, named};
 use crate::args::parse::{self, Parsed};
 use crate::error::{Error, Result};
 use crate::terminal::output;
@@ -20,8 +22,9 @@ pub struct Connect {
     pub timeout: Option<Duration>,
 
     /// The strongest step that may be taken to bring back a port that has stopped
-    #[arg(help_heading = HEADING, long, value_name = "STEP", value_enum, default_value_t = Step::LinkReset)]
-    recovery: Step,
+    #[arg(help_heading = HEADING, long, value_name = "STEP", default_value = "link-reset")]
+    #[arg(value_parser = recoveries())]
+    recovery: Recovery,
 
     /// End a background SCT Write Same, if one is running, rather than stop
     #[arg(help_heading = HEADING, long)]
@@ -37,36 +40,25 @@ pub struct Connect {
     pub socket: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum Step {
-    /// Stop and start the port's command engine
-    Restart,
-    /// The same as restart: a busy drive needs a link reset
-    Override,
-    /// Reset the link and the drive (COMRESET)
-    LinkReset,
-    /// Reset the controller, unless another of its ports is open
-    ControllerReset,
-    /// Reset the controller even then, which fails the other ports' commands
-    SharedControllerReset,
+/// The parser of `--route`.
+pub fn routes() -> impl TypedValueParser<Value = Route> {
+    choice::of([
+        (Route::Smart, named("smart", "SMART READ LOG and SMART WRITE LOG")),
+        (Route::Gpl, named("gpl", "READ LOG EXT and WRITE LOG EXT")),
+    ])
 }
 
-/// The value of `--route`.
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-pub enum RouteName {
-    /// SMART READ LOG and SMART WRITE LOG
-    Smart,
-    /// READ LOG EXT and WRITE LOG EXT
-    Gpl,
-}
-
-impl From<RouteName> for Route {
-    fn from(name: RouteName) -> Self {
-        match name {
-            RouteName::Smart => Self::Smart,
-            RouteName::Gpl => Self::Gpl,
-        }
-    }
+fn recoveries() -> impl TypedValueParser<Value = Recovery> {
+    use Recovery::{ControllerReset, LinkReset, Override, Restart, SharedControllerReset};
+    let alone = "Reset the controller, unless another of its ports is open";
+    let shared = "Reset the controller even then, which fails the other ports' commands";
+    choice::of([
+        (Restart, named("restart", "Stop and start the port's command engine")),
+        (Override, named("override", "The same as restart: a busy drive needs a link reset")),
+        (LinkReset, named("link-reset", "Reset the link and the drive (COMRESET)")),
+        (ControllerReset, named("controller-reset", alone)),
+        (SharedControllerReset, named("shared-controller-reset", shared)),
+    ])
 }
 
 impl Connect {
@@ -92,13 +84,7 @@ impl Connect {
         if let Some(timeout) = self.timeout {
             (timeouts.command, timeouts.flush) = (timeout, timeout);
         }
-        Options::new().timeouts(timeouts).recovery(match self.recovery {
-            Step::Restart => Recovery::Restart,
-            Step::Override => Recovery::Override,
-            Step::LinkReset => Recovery::LinkReset,
-            Step::ControllerReset => Recovery::ControllerReset,
-            Step::SharedControllerReset => Recovery::SharedControllerReset,
-        })
+        Options::new().timeouts(timeouts).recovery(self.recovery)
     }
 }
 

@@ -12,7 +12,7 @@ pub mod stop;
 mod target;
 mod trace;
 
-pub use connect::{Connect, RouteName};
+pub use connect::{Connect, routes};
 pub use destroy::Destroy;
 pub use disks::{Disk, Disks};
 pub use label::Label;

@@ -8,6 +8,7 @@ use uahci::Wait;
 use uahci::ata::cdl::Index;
 use uahci_bench::{Cpus, Pattern, Workload};
 
+use crate::args::choice::{self, named};
 use crate::args::parse;
 use crate::session::{Connect, Destroy, Target};
 
@@ -98,8 +99,11 @@ pub struct Args {
     pub cpus_allowed: Option<Cpus>,
 
     /// How to wait for completions
-    #[arg(long, value_name = "HOW", default_value = "spin")]
-    pub wait: Waiting,
+    #[arg(long, value_name = "HOW", default_value = "spin", value_parser = choice::of([
+        (Wait::Spin, named("spin", "Poll memory: the least latency, and a whole core")),
+        (Wait::Interrupt, named("interrupt", "Sleep until the controller's MSI")),
+    ]))]
+    pub wait: Wait,
 
     /// Draw latency by percentile and over time in an SVG file
     #[arg(long, value_name = "FILE.svg", value_hint = ValueHint::FilePath)]
@@ -118,23 +122,6 @@ pub struct Args {
 
     #[command(flatten)]
     pub connect: Connect,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Waiting {
-    /// Poll memory: the least latency, and a whole core
-    Spin,
-    /// Sleep until the controller's MSI
-    Interrupt,
-}
-
-impl From<Waiting> for Wait {
-    fn from(waiting: Waiting) -> Self {
-        match waiting {
-            Waiting::Spin => Self::Spin,
-            Waiting::Interrupt => Self::Interrupt,
-        }
-    }
 }
 
 impl Args {

@@ -59,7 +59,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     log::open(args.write_lat_log.as_deref(), 1)?;
 
     let what = format!("the {} workload", args.rw);
-    let session = Session::new(global, &args.connect).identify().polled_directly(args.wait.into());
+    let session = Session::new(global, &args.connect).identify().polled_directly(args.wait);
     let session = if workload.writes() { session.destroy(&args.destroy, &what) } else { session };
     let mut disks = session.open(&args.targets)?;
     let stamped = disks.iter().filter_map(|disk| {
@@ -119,7 +119,7 @@ fn measure(runs: &mut [Run], plot: Option<OutFile>, args: &Args, global: &Global
         uahci_bench::run_on_threads(
             runs.iter_mut().map(|run| (&mut run.job, &mut run.queue)).collect(),
             args.cpus_allowed.as_ref(),
-            args.wait.into(),
+            args.wait,
             |index| stop::requested() || labels[index].simulator_failed(),
             (!args.no_progress).then_some(show),
         )

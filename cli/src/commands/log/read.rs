@@ -11,7 +11,7 @@ use uahci_text::units;
 
 use crate::args::{Global, parse};
 use crate::error::{Error, Exit, Result};
-use crate::session::{Connect, Disk, RouteName, Session, Target, stop};
+use crate::session::{Connect, Disk, Session, Target, routes, stop};
 use crate::terminal::out_file::OutFile;
 use crate::terminal::progress::Progress;
 use crate::terminal::style;
@@ -53,8 +53,8 @@ pub struct Args {
 
     /// The commands that read it [default: whichever lists the log]. With --count too, no
     /// directory is consulted
-    #[arg(long, ignore_case = true)]
-    route: Option<RouteName>,
+    #[arg(long, ignore_case = true, value_parser = routes())]
+    route: Option<Route>,
 
     /// Use READ LOG DMA EXT [default: if the drive has it, and it works]
     #[arg(long)]
@@ -116,7 +116,7 @@ pub fn run(args: &Args, global: &Global) -> Result<Exit> {
 
 impl Args {
     fn route(&self) -> Option<Route> {
-        self.route.map(Route::from).or(self.dma.then_some(Route::Gpl))
+        self.route.or(self.dma.then_some(Route::Gpl))
     }
 
     async fn range(&self, disk: &mut Disk) -> Result<Range> {
@@ -129,7 +129,7 @@ impl Args {
         }
         let (address, first) = (self.address, self.page.unwrap_or(0));
         let place = match self.route.filter(|_| self.count.is_some()) {
-            Some(route) => Place { route: route.into(), pages: None },
+            Some(route) => Place { route, pages: None },
             None => logs::find(&mut disk.drive, address, self.route())
                 .await?
                 .ok_or_else(|| absent(disk, address, self.route()))?,

@@ -8,6 +8,7 @@ use uahci_health::words;
 
 use super::{Drives, rejection, show_setting};
 use crate::args::Global;
+use crate::args::choice::{self, named};
 use crate::args::parse::{self, Parsed};
 use crate::error::{Error, Exit, Result};
 use crate::session::{Destroy, Disk, Perishable};
@@ -20,11 +21,20 @@ use crate::session::{Destroy, Disk, Perishable};
 pub(super) struct Args {
     /// Force the write cache on or off, or leave it to SET FEATURES
     #[arg(long, value_name = "STATE", ignore_case = true, group = "change")]
-    write_cache: Option<Cache>,
+    #[arg(value_parser = choice::of([
+        (FeatureState::CacheFollowsSetFeatures, named("ata", "As SET FEATURES says")),
+        (FeatureState::CacheForcedOn, named("on", "On, whatever SET FEATURES says")),
+        (FeatureState::CacheForcedOff, named("off", "Off, whatever SET FEATURES says")),
+    ]))]
+    write_cache: Option<FeatureState>,
 
     /// Whether cached writes may reach the medium out of order
     #[arg(long, value_name = "STATE", ignore_case = true, group = "change")]
-    reordering: Option<Switch>,
+    #[arg(value_parser = choice::of([
+        (FeatureState::ReorderingOn, "on"),
+        (FeatureState::ReorderingOff, "off"),
+    ]))]
+    reordering: Option<FeatureState>,
 
     /// Minutes between entries of the temperature history. Setting it erases the history
     #[arg(long, value_name = "MINUTES", value_parser = minutes, group = "change")]
@@ -50,38 +60,13 @@ pub(super) struct Args {
     drives: Drives,
 }
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum Cache {
-    /// As SET FEATURES says
-    Ata,
-    /// On, whatever SET FEATURES says
-    On,
-    /// Off, whatever SET FEATURES says
-    Off,
-}
-
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum Switch {
-    On,
-    Off,
-}
-
 impl Args {
     fn changes(&self) -> Vec<FeatureState> {
-        let cache = self.write_cache.map(|cache| match cache {
-            Cache::Ata => FeatureState::CacheFollowsSetFeatures,
-            Cache::On => FeatureState::CacheForcedOn,
-            Cache::Off => FeatureState::CacheForcedOff,
-        });
-        let reordering = self.reordering.map(|switch| match switch {
-            Switch::On => FeatureState::ReorderingOn,
-            Switch::Off => FeatureState::ReorderingOff,
-        });
         let numbered = self.code.zip(self.state);
         let numbered = numbered.map(|(code, state)| FeatureState::new(FeatureCode(code), state));
         // The interval goes last, so that a refusal of another change does not cost the history.
         let interval = self.logging_interval.map(FeatureState::LoggingInterval);
-        [cache, reordering, numbered, interval].into_iter().flatten().collect()
+        [self.write_cache, self.reordering, numbered, interval].into_iter().flatten().collect()
     }
 
     /// The feature of `--code`, unless it is shown anyway.

@@ -11,7 +11,7 @@ use uahci_health::{Content, Section};
 
 use crate::args::Global;
 use crate::error::{Exit, Result};
-use crate::session::{Connect, Disk, RouteName, Session, Target};
+use crate::session::{Connect, Disk, Session, Target, routes};
 
 /// SCT: status, temperature history, recovery time limits, features and Write Same
 #[derive(Debug, clap::Args)]
@@ -43,8 +43,8 @@ struct Drives {
     targets: Vec<Target>,
 
     /// The commands that carry SCT [default: smart, or gpl if the drive has only that]
-    #[arg(long, ignore_case = true)]
-    route: Option<RouteName>,
+    #[arg(long, ignore_case = true, value_parser = routes())]
+    route: Option<Route>,
 
     #[command(flatten)]
     connect: Connect,
@@ -52,7 +52,7 @@ struct Drives {
 
 impl Drives {
     fn session<'a>(&'a self, global: &'a Global) -> Session<'a> {
-        Session::new(global, &self.connect).sct_route(self.route.map(Route::from))
+        Session::new(global, &self.connect).sct_route(self.route)
     }
 }
 
