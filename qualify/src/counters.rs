@@ -83,34 +83,22 @@ impl Counter {
 pub fn read(snapshot: &Snapshot) -> Vec<Counter> {
     let mut counters = Vec::new();
     let mut add = |family, id, name: &str, value: Option<i64>, saturated| {
-        let selector = Selector { family, id };
-        counters.extend(value.map(|value| Counter {
-            selector,
-            name: name.into(),
-            value,
-            saturated,
-        }));
+        let (selector, name) = (Selector { family, id }, name.into());
+        counters.extend(value.map(|value| Counter { selector, name, value, saturated }));
     };
-    for attribute in snapshot.attributes() {
-        let (id, count) = (attribute.id().to_string(), attribute.count().try_into().ok());
-        add(Family::Attribute, id, attribute.name(), count, false);
+    for it in snapshot.attributes() {
+        add(Family::Attribute, it.id().to_string(), it.name(), it.count().try_into().ok(), false);
     }
-    for statistic in snapshot.statistics().iter().flat_map(|log| log.iter()) {
-        add(
-            Family::Statistic,
-            statistic_id(statistic.id()),
-            statistic.name(),
-            statistic.value(),
-            false,
-        );
+    for it in snapshot.statistics().iter().flat_map(|log| log.iter()) {
+        add(Family::Statistic, statistic_id(it.id()), it.name(), it.value(), false);
     }
-    for counter in snapshot.phy_counters().iter().flat_map(|log| log.counters()) {
+    for it in snapshot.phy_counters().iter().flat_map(|log| log.counters()) {
         add(
             Family::Phy,
-            counter.id().to_string(),
-            counter.name(),
-            counter.value().try_into().ok(),
-            counter.saturated(),
+            it.id().to_string(),
+            it.name(),
+            it.value().try_into().ok(),
+            it.saturated(),
         );
     }
     counters

@@ -53,6 +53,11 @@ impl Error {
         Self { kind, message: message.to_string(), run: None }
     }
 
+    /// A file or folder that cannot be used.
+    pub(crate) fn input(message: impl ToString) -> Self {
+        Self::new(ErrorKind::Input, uahci_text::printable(&message.to_string()))
+    }
+
     pub(crate) fn about(self, subject: impl std::fmt::Display) -> Self {
         Self { message: format!("{subject}: {}", self.message), ..self }
     }

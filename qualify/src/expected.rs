@@ -32,16 +32,15 @@ pub enum Expected {
 impl Expected {
     /// A number, or else a file of up to 1 MiB with a serial number on each line, or in a column.
     pub fn load(word: impl AsRef<Path>) -> Result<Self> {
-        let (path, wrong) = (word.as_ref(), |why| Error::new(ErrorKind::Input, why));
+        let path = word.as_ref();
         match path.to_string_lossy().trim().parse::<i128>().map(usize::try_from) {
             Ok(Ok(count @ 1..=MOST_DRIVES)) => Ok(Self::Count(count)),
-            Ok(_) => Err(wrong(format!("the number of drives is from 1 to {MOST_DRIVES}"))),
+            Ok(_) => Err(Error::input(format!("the number of drives is from 1 to {MOST_DRIVES}"))),
             Err(_) => {
-                let text =
-                    input::read_text(path, SIZE_LIMIT).map_err(|it| wrong(it.to_string()))?;
+                let text = input::read_text(path, SIZE_LIMIT).map_err(Error::input)?;
                 serials(&text)
                     .map(Self::Serials)
-                    .map_err(|it| wrong(printable(&it)).about(path.display()))
+                    .map_err(|it| Error::input(it).about(path.display()))
             }
         }
     }

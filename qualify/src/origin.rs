@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use uahci_text::{input, printable};
 
 use crate::sheet::{self, Row};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 /// Characters in a lot's, an operator's or a bay's name.
 const LONGEST_NAME: usize = 100;
@@ -75,7 +75,9 @@ impl Lab {
     pub fn add_bay(&mut self, target: &str, bay: &str) -> Result<()> {
         let (key, bay) = (key_of(target), name("a bay", bay)?);
         match self.bays.iter().find(|(other, its_bay)| (**other == key) != (**its_bay == bay)) {
-            Some((other, its_bay)) => Err(unfit(format!("{other} is bay {its_bay} already"))),
+            Some((other, its_bay)) => {
+                Err(Error::input(format!("{other} is bay {its_bay} already")))
+            }
             None => {
                 self.bays.insert(key, bay);
                 Ok(())
@@ -87,12 +89,12 @@ impl Lab {
     pub fn read_bays(&mut self, path: &Path) -> Result<()> {
         const MOST_LINES: usize = 10_000;
 
-        let text = input::read_text(path, FILE_LIMIT).map_err(unfit)?;
+        let text = input::read_text(path, FILE_LIMIT).map_err(Error::input)?;
         for (number, row) in sheet::rows(&text, HEADINGS, |line| line.contains('/')) {
             let at_line =
                 |error: Error| error.about(format_args!("{}, line {number}", path.display()));
             if number > MOST_LINES {
-                return Err(at_line(unfit(format!("the limit is {MOST_LINES} lines"))));
+                return Err(at_line(Error::input(format!("the limit is {MOST_LINES} lines"))));
             }
             let plain;
             let (target, bay) = match row {
@@ -104,19 +106,19 @@ impl Lab {
                     if bay.contains([',', ';', '\t']) {
                         let advice =
                             "there are over two columns; head two of them `target` and `bay`";
-                        return Err(at_line(unfit(advice)));
+                        return Err(at_line(Error::input(advice)));
                     }
                     (target, bay)
                 }
             };
             if target.is_empty() || bay.is_empty() {
                 let advice = "write a target and then its bay, as in `0000:03:00.0/2 A3`";
-                return Err(at_line(unfit(advice)));
+                return Err(at_line(Error::input(advice)));
             }
             self.add_bay(target, bay).map_err(at_line)?;
         }
         match self.bays.is_empty() {
-            true => Err(unfit(format!("{} names no bay", path.display()))),
+            true => Err(Error::input(format!("{} names no bay", path.display()))),
             false => Ok(()),
         }
     }
@@ -149,14 +151,10 @@ fn key_of(target: &str) -> String {
 fn name(what: &str, text: &str) -> Result<String> {
     let text = text.trim();
     if text.contains(char::REPLACEMENT_CHARACTER) {
-        return Err(unfit(format!("the name of {what} must be in UTF-8 or UTF-16")));
+        return Err(Error::input(format!("the name of {what} must be in UTF-8 or UTF-16")));
     }
     match text.chars().count() {
         1..=LONGEST_NAME => Ok(printable(text)),
-        _ => Err(unfit(format!("the name of {what} takes 1 to {LONGEST_NAME} characters"))),
+        _ => Err(Error::input(format!("the name of {what} takes 1 to {LONGEST_NAME} characters"))),
     }
-}
-
-fn unfit(message: impl ToString) -> Error {
-    Error::new(ErrorKind::Input, printable(&message.to_string()))
 }

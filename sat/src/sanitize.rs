@@ -1,5 +1,6 @@
 //! A Sanitize that a tool has started. It goes on after its command, and nothing can end it.
 
+use uahci::ata::erase::{SanitizeState, SanitizeStatus};
 use uahci::ata::{Command, Identify, Opcode, Output, Protocol, Transfer};
 use uahci::{Access, AsyncDrive, Payload};
 
@@ -9,9 +10,6 @@ use crate::{Error, Event, Progress, WipeError};
 const CRYPTO_SCRAMBLE: u16 = 0x11;
 const BLOCK_ERASE: u16 = 0x12;
 const OVERWRITE: u16 = 0x14;
-/// In the COUNT of SANITIZE STATUS EXT.
-const SUCCEEDED: u16 = 1 << 15;
-const RUNNING: u16 = 1 << 14;
 
 pub fn is_start(command: &Command) -> bool {
     command.opcode() == Opcode::SANITIZE_DEVICE
@@ -30,9 +28,9 @@ pub async fn progress(drive: &mut AsyncDrive) -> Result<Option<u16>, Error> {
 }
 
 fn decode(output: &Output) -> Result<Option<u16>, WipeError> {
-    match output.count().zip(output.lba()) {
-        Some((flags, lba)) if flags & RUNNING != 0 => Ok(Some(lba.get() as u16)),
-        Some((flags, _)) if flags & SUCCEEDED != 0 => Ok(None),
+    match SanitizeStatus::from_output(output).map(|it| (it.state(), it.succeeded())) {
+        Some((SanitizeState::Running(parts), _)) => Ok(Some(parts)),
+        Some((_, true)) => Ok(None),
         _ => Err(WipeError::SanitizeFailed),
     }
 }

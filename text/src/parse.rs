@@ -49,6 +49,12 @@ pub fn size(text: &str) -> Parsed<u64> {
     })
 }
 
+/// The [`size`] of a logical sector.
+pub fn sector_size(text: &str) -> Parsed<u32> {
+    let size = u32::try_from(size(text)?).ok().filter(|size| *size >= 512);
+    size.ok_or_else(|| "give the bytes of a sector, such as 512 or 4096".into())
+}
+
 /// A drive's capacity: `4TB` in powers of 1000, as its label has it, or `4TiB`.
 pub fn capacity(text: &str) -> Parsed<u64> {
     let (amount, unit) = split_unit(text);

@@ -4,8 +4,7 @@ use uahci::ata::SectorConfiguration;
 use uahci::{FormatError, Formatted};
 use uahci_text::{shapes, units};
 
-use crate::args::Global;
-use crate::args::parse::{self, Parsed};
+use crate::args::{Global, parse};
 use crate::error::{Error, Exit, Result};
 use crate::session::{Connect, Destroy, Disk, Session, Target, stop};
 use crate::terminal::progress::Progress;
@@ -21,7 +20,7 @@ pub struct Args {
     targets: Vec<Target>,
 
     /// The bytes in a logical sector. A drive that has that size is left alone
-    #[arg(long, value_name = "SIZE", value_parser = sector_size)]
+    #[arg(long, value_name = "SIZE", value_parser = parse::sector_size)]
     sector_size: Option<u32>,
 
     #[command(flatten)]
@@ -105,9 +104,4 @@ fn explain(error: uahci::Error, disk: &Disk) -> Error {
         }
         _ => Error::from_sheltered(error, disk),
     }
-}
-
-fn sector_size(text: &str) -> Parsed<u32> {
-    let size = u32::try_from(parse::size(text)?).ok().filter(|size| *size >= 512);
-    size.ok_or_else(|| "give the bytes of a sector, such as 512 or 4096".into())
 }

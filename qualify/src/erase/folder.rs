@@ -78,7 +78,9 @@ impl Folder {
             let handle = fs::create_dir_all(&path)
                 .and_then(|()| File::open(root)?.sync_all())
                 .and_then(|()| File::open(&path))
-                .map_err(|error| unfit(format!("cannot create {}: {error}", path.display())))?;
+                .map_err(|error| {
+                    Error::input(format!("cannot create {}: {error}", path.display()))
+                })?;
             // Some network file systems have no locks, which is no reason to refuse them.
             let locked = flock(&handle, FlockOperation::NonBlockingLockExclusive);
             if locked == Err(rustix::io::Errno::WOULDBLOCK) {
@@ -92,7 +94,7 @@ impl Folder {
                 Some(_) => {}
             }
         }
-        Err(unfit(format!("{} has too many folders called {stem}", root.display())))
+        Err(Error::input(format!("{} has too many folders called {stem}", root.display())))
     }
 
     pub fn page(&self) -> PathBuf {
@@ -134,14 +136,14 @@ impl Folder {
         if !path.exists() {
             return Ok(None);
         }
-        let text = input::read_text(&path, SIZE_LIMIT).map_err(unfit)?;
+        let text = input::read_text(&path, SIZE_LIMIT).map_err(Error::input)?;
         let problem = match serde_json::from_str::<Record>(&text) {
             Ok(record) if record.version == VERSION => return Ok(Some(record)),
             Ok(record) => format!("version {}, but this uahci reads {VERSION}", record.version),
             Err(error) => format!("not the record of an erase ({error})"),
         };
         let advice = "note any password in it, and delete it to erase the drive anew";
-        Err(unfit(format!("{}: {problem}; {advice}", path.display())))
+        Err(Error::input(format!("{}: {problem}; {advice}", path.display())))
     }
 
     fn replace(&self, name: &str, text: io::Result<String>) -> Result<()> {
@@ -164,8 +166,4 @@ impl Folder {
 
 fn json(value: &impl Serialize) -> io::Result<String> {
     Ok(serde_json::to_string_pretty(value)? + "\n")
-}
-
-fn unfit(message: impl ToString) -> Error {
-    Error::new(ErrorKind::Input, uahci_text::printable(&message.to_string()))
 }

@@ -9,7 +9,7 @@ use uahci_text::{input, parse};
 
 use super::reader::{self, Section, choice, flag};
 use super::{Action, Plan, Step};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Firmware {
@@ -38,10 +38,7 @@ pub fn firmware(section: &mut Section<'_>) -> Option<Step> {
 }
 
 pub fn format(section: &mut Section<'_>) -> Option<Step> {
-    let size = section.require("sector-size", |text| {
-        let size = u32::try_from(parse::size(text)?).ok().filter(|size| *size >= 512);
-        size.ok_or("give the bytes of a sector, such as 512 or 4096".into())
-    })?;
+    let size = section.require("sector-size", parse::sector_size)?;
     Some(Step::new(format!("sectors of {size} bytes"), Action::Format { sector_size: size }))
 }
 
@@ -75,10 +72,9 @@ impl Plan {
             let Action::Firmware(Firmware { file, image, .. }) = &mut step.action else { continue };
             if !read.contains_key(file) {
                 let bytes = input::read_bytes(file, FirmwareImage::MAX_BYTES as u64)
-                    .map_err(|error| Error::new(ErrorKind::Input, error))?;
-                let checked = FirmwareImage::new(bytes).map_err(|error| {
-                    Error::new(ErrorKind::Input, format!("{}: {error}", file.display()))
-                })?;
+                    .map_err(Error::input)?;
+                let checked = FirmwareImage::new(bytes)
+                    .map_err(|it| Error::input(it).about(file.display()))?;
                 read.insert(file.clone(), checked);
             }
             *image = read.get(file).cloned();
