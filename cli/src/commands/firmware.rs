@@ -103,7 +103,7 @@ fn read(path: &Path) -> Result<FirmwareImage> {
 }
 
 fn require_one_model(disks: &Disks) -> Result<()> {
-    let mut models = disks.iter().filter_map(|disk| Some(disk.drive.identity()?.model()));
+    let mut models = disks.open.iter().filter_map(|disk| Some(disk.drive.identity()?.model()));
     let first = models.next().unwrap_or_default();
     models.find(|model| *model != first).map_or(Ok(()), |other| {
         Err(Error::usage(format!("one firmware does not suit both {first} and {other}"))

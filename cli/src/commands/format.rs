@@ -56,7 +56,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
                 .max(disk.label.report(explain(error, disk).further_hint("no drive was changed")));
         }
     }
-    disks.put_back(all);
+    disks.open = all;
     if exit != Exit::Fine {
         return Ok(disks.finish(exit));
     }

@@ -112,10 +112,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     let (monitor, shield) = (server.monitor(), shield::Switch::default());
     let stops = move || {
         shield.set(monitor.shelters_a_drive());
-        if shield::is_up() {
-            stop::explain_delay();
-        }
-        stop::requested()
+        if shield::is_up() { stop::poll() } else { stop::requested() }
     };
     server.run(stops, |event| {
         exit = exit.max(Exit::failed_if(matches!(event, Event::Violation { .. })));

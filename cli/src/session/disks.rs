@@ -76,9 +76,9 @@ impl Disk {
 #[derive(Debug, Default)]
 #[must_use]
 pub struct Disks {
-    pub(super) open: Vec<Disk>,
-    /// The drives, or whole controllers, that were wanted and cannot be worked on.
-    pub(super) missing: Vec<(Label, Error)>,
+    pub open: Vec<Disk>,
+    /// The drives, or whole controllers, that were wanted and cannot be worked on, and why.
+    pub missing: Vec<(Label, Error)>,
     /// The ports of controllers that were wanted whole, which have no drive to work on, and why.
     pub vacant: Vec<(Label, String)>,
     pub(super) executor: Executor,
@@ -89,18 +89,6 @@ pub struct Disks {
 }
 
 impl Disks {
-    pub fn len(&self) -> usize {
-        self.open.len()
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &Disk> {
-        self.open.iter()
-    }
-
-    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Disk> {
-        self.open.iter_mut()
-    }
-
     pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
         self.executor.block_on(stop::patiently(future))
     }
@@ -150,14 +138,10 @@ impl Disks {
         self.missing.push((label, error));
     }
 
-    /// Undoes [`take`](Self::take).
-    pub fn put_back(&mut self, disks: Vec<Disk>) {
-        self.open = disks;
-    }
-
-    /// The drives that were wanted and left out, with the reason. They have been reported.
-    pub fn missing(&self) -> &[(Label, Error)] {
-        &self.missing
+    /// Reports the drives that are left out, and fails unless there is work `for_others`.
+    pub(super) fn report_missing(self, for_others: bool) -> Result<Self> {
+        self.missing.iter().for_each(|(label, error)| _ = label.report(error.clone()));
+        if for_others { Ok(self) } else { Err(Error::reported(self.finish(Exit::Fine))) }
     }
 
     /// Closes what is still open, and reports whatever else went wrong in the run.

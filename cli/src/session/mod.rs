@@ -23,7 +23,7 @@ pub use uahci_sim::Target;
 use uahci_text::units;
 
 use crate::args::Global;
-use crate::error::{Error, Exit, Result};
+use crate::error::{Error, Result};
 
 /// What is sent to each drive before a command gets it. Each includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -147,14 +147,8 @@ impl<'a> Session<'a> {
     /// Opens the drives. One that cannot be had is reported and left out; if all are, this fails.
     pub fn open(self, targets: &[Target]) -> Result<Disks> {
         let disks = self.open_all(targets)?;
-        for (label, error) in &disks.missing {
-            label.report(error.clone());
-        }
-        if disks.open.is_empty() {
-            Err(Error::reported(disks.finish(Exit::Fine)))
-        } else {
-            Ok(disks)
-        }
+        let has_any = !disks.open.is_empty();
+        disks.report_missing(has_any)
     }
 
     /// Opens the controllers and no port. Gives every port of the targets, the empty ones too.
@@ -162,15 +156,9 @@ impl<'a> Session<'a> {
         self.wants_empty_ports = true;
         let (mut disks, places) = self.find_all(targets)?;
         let ports = self.leave_unopened(places, &mut disks);
-        for (label, error) in &disks.missing {
-            label.report(error.clone());
-        }
         // A controller that is being removed waits for the last handle to go.
         (disks.executor, disks.served) = Default::default();
-        match ports.is_empty() {
-            true => Err(Error::reported(disks.finish(Exit::Fine))),
-            false => Ok((disks, ports)),
-        }
+        Ok((disks.report_missing(!ports.is_empty())?, ports))
     }
 
     fn find_all(&mut self, targets: &[Target]) -> Result<(Disks, Vec<open::Place>)> {
@@ -197,7 +185,7 @@ impl<'a> Session<'a> {
         if let Some(what) = self.single
             && let [first, _, ..] = disks.open.as_slice()
         {
-            let drives = units::count(disks.len() as u64, "drive");
+            let drives = units::count(disks.open.len() as u64, "drive");
             let error = Error::usage(format!("{what} takes one drive, and this names {drives}"));
             return Err(match first.label.is_simulated() {
                 true => error.hint("name one simulator, with one port"),
@@ -206,7 +194,8 @@ impl<'a> Session<'a> {
         }
 
         if let Some(what) = self.only_served
-            && let Some(disk) = disks.iter().find(|it| !it.drive.queue().controller().is_served())
+            && let Some(disk) =
+                disks.open.iter().find(|it| !it.drive.queue().controller().is_served())
         {
             let error = Error::usage(format!("{what} needs a drive that `uahci serve` holds"));
             return Err(error
@@ -224,7 +213,8 @@ impl<'a> Session<'a> {
         }
         stop::check()?;
 
-        let mut all: Vec<_> = disks.iter_mut().map(|disk| (&disk.label, &mut disk.drive)).collect();
+        let mut all: Vec<_> =
+            disks.open.iter_mut().map(|disk| (&disk.label, &mut disk.drive)).collect();
         match (self.destroy, self.destructive) {
             (Some(destroy), Some(what)) => destroy.require(&mut all, what)?,
             (Some(destroy), None) => destroy.permit(&mut all),

@@ -57,8 +57,8 @@ pub fn requested() -> bool {
     REQUESTED.load(Ordering::Relaxed)
 }
 
-/// Says once why Ctrl-C seems to do nothing, if it is still called a second later.
-pub fn explain_delay() {
+/// [`requested`], and says once why Ctrl-C seems to do nothing if it is still asked a second later.
+pub fn poll() -> bool {
     static NOTICED: OnceLock<Instant> = OnceLock::new();
     static SAID: Once = Once::new();
     if requested() && NOTICED.get_or_init(Instant::now).elapsed() >= Duration::from_secs(1) {
@@ -69,13 +69,14 @@ pub fn explain_delay() {
             })
         });
     }
+    requested()
 }
 
-/// Work that does so by itself.
+/// Work that explains such a delay by itself.
 pub async fn patiently<T>(work: impl Future<Output = T>) -> T {
     let mut work = std::pin::pin!(work);
     std::future::poll_fn(|context| {
-        explain_delay();
+        poll();
         work.as_mut().poll(context)
     })
     .await

@@ -8,16 +8,10 @@ use crate::terminal::style;
 
 const GAP: &str = "  ";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Align {
-    Left,
-    Right,
-}
-
 /// Rows under a line of titles.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
-    aligns: Vec<Align>,
+    right_aligned: Vec<bool>,
     titles: Option<Vec<String>>,
     rows: Vec<Vec<String>>,
     indent: usize,
@@ -26,15 +20,13 @@ pub struct Table {
 impl Table {
     /// A title that starts with `>` makes its column right-aligned, as numbers should be.
     pub fn new<'a>(titles: impl IntoIterator<Item = &'a str>) -> Self {
-        let (aligns, titles) = titles
-            .into_iter()
-            .map(|title| match title.strip_prefix('>') {
-                Some(title) => (Align::Right, style::heading(title)),
-                None if title.is_empty() => (Align::Left, String::new()),
-                None => (Align::Left, style::heading(title)),
-            })
-            .unzip();
-        Self { aligns, titles: Some(titles), ..Self::default() }
+        let column = |title: &str| match title.strip_prefix('>') {
+            Some(title) => (true, style::heading(title)),
+            None if title.is_empty() => (false, String::new()),
+            None => (false, style::heading(title)),
+        };
+        let (right_aligned, titles) = titles.into_iter().map(column).unzip();
+        Self { right_aligned, titles: Some(titles), ..Self::default() }
     }
 
     pub fn indent(self, indent: usize) -> Self {
@@ -68,8 +60,8 @@ impl Display for Table {
             let mut line = " ".repeat(self.indent);
             for (column, (cell, room)) in row.iter().zip(&widths).enumerate() {
                 let padding = " ".repeat(room - width(cell));
-                match self.aligns.get(column) {
-                    Some(Align::Right) => line.extend([&padding, cell, GAP]),
+                match self.right_aligned.get(column) {
+                    Some(true) => line.extend([&padding, cell, GAP]),
                     _ => line.extend([cell, &padding, GAP]),
                 }
             }

@@ -62,7 +62,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     let session = Session::new(global, &args.connect).identify().polled_directly(args.wait);
     let session = if workload.writes() { session.destroy(&args.destroy, &what) } else { session };
     let mut disks = session.open(&args.targets)?;
-    let stamped = disks.iter().filter_map(|disk| {
+    let stamped = disks.open.iter().filter_map(|disk| {
         Some((&disk.label, args.stamped_bytes(disk.drive.identity()?.capacity())))
     });
     Label::check_room(stamped, &format!("{what} with --verify"))

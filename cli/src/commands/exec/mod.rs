@@ -49,11 +49,11 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     let session = Session::new(global, &args.connect).guard().permit(&args.destroy).visiting();
     let mut disks = session.leave_signals().open(&args.targets)?;
     // A script counts on the order of the paths, so it gets all of them or none.
-    if let Some(exit) = disks.missing().iter().map(|(_, error)| error.exit()).max() {
+    if let Some(exit) = disks.missing.iter().map(|(_, error)| error.exit()).max() {
         return Err(Error::new(disks.finish(exit), "the command was not run"));
     }
 
-    disks.iter().for_each(|disk| disk.warn_of_closing(Perishable::ToolsWork));
+    disks.open.iter().for_each(|disk| disk.warn_of_closing(Perishable::ToolsWork));
     let mut workers = Vec::new();
     let ran = serve(&args, disks.take(), &mut workers);
     let exits = workers.into_iter().map(|worker| worker.join().unwrap_or(Exit::Failed));

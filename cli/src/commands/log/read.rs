@@ -82,15 +82,6 @@ fn page_count(text: &str) -> parse::Parsed<u16> {
     count.ok_or_else(|| "a read is 1 to 65535 pages long".into())
 }
 
-/// The pages to read.
-#[derive(Clone, Copy, Debug)]
-struct Range {
-    address: LogAddress,
-    place: Place,
-    first: u16,
-    count: u16,
-}
-
 pub fn run(args: &Args, global: &Global) -> Result<Exit> {
     if args.dma && args.route() == Some(Route::Smart) {
         return Err(Error::usage("the SMART route has no DMA").hint("drop --dma or --route"));
@@ -102,13 +93,13 @@ pub fn run(args: &Args, global: &Global) -> Result<Exit> {
         session = session.single("--out");
     }
     Ok(session.open(&args.targets)?.each(async |disk| {
-        let range = args.range(disk).await?;
+        let (range, count) = args.range(disk).await?;
         if let Some(effect) = read_side_effect(range.address) {
             disk.label.warn(format_args!("reading log {} {effect}", range.address));
         }
         match file.take() {
-            Some(file) => save(disk, range, file).await,
-            None => show(disk, range, args).await,
+            Some(file) => save(disk, range, count, file).await,
+            None => show(disk, range, count, args).await,
         }
         .map(|()| Exit::Fine)
     }))
@@ -119,13 +110,11 @@ impl Args {
         self.route.or(self.dma.then_some(Route::Gpl))
     }
 
-    async fn range(&self, disk: &mut Disk) -> Result<Range> {
+    /// Where to read, and how many pages.
+    async fn range(&self, disk: &mut Disk) -> Result<(Excerpt, u16)> {
         if self.dma || self.pio {
-            disk.drive.set_log_transfer(if self.dma {
-                TransferMode::Dma
-            } else {
-                TransferMode::Pio
-            });
+            let mode = if self.dma { TransferMode::Dma } else { TransferMode::Pio };
+            disk.drive.set_log_transfer(mode);
         }
         let (address, first) = (self.address, self.page.unwrap_or(0));
         let place = match self.route.filter(|_| self.count.is_some()) {
@@ -147,34 +136,28 @@ impl Args {
             return Err(Error::usage(format!("{whose} {pages}, so there is no page {last}"))
                 .hint("pages count from 0; lower --page or --count"));
         }
-        Ok(Range { address, place, first, count })
+        Ok((Excerpt { address, place, first_page: first }, count))
     }
 }
 
-impl Range {
-    fn excerpt(self) -> Excerpt {
-        Excerpt { address: self.address, place: self.place, first_page: self.first }
-    }
-
-    fn explain(self, error: uahci::Error) -> Error {
-        match &error {
-            // With no directory to go by, an abort is how a drive says that it lacks the log.
-            uahci::Error::Command(command) if command.is_abort() && self.place.pages.is_none() => {
-                unsupported(self.address, &format!(", or not these pages: {command}"))
-            }
-            _ => Error::from(error).about(format_args!("reading log {}", self.address)),
+fn explain(error: uahci::Error, Excerpt { address, place, .. }: Excerpt) -> Error {
+    match &error {
+        // With no directory to go by, an abort is how a drive says that it lacks the log.
+        uahci::Error::Command(command) if command.is_abort() && place.pages.is_none() => {
+            unsupported(address, &format!(", or not these pages: {command}"))
         }
+        _ => Error::from(error).about(format_args!("reading log {address}")),
     }
 }
 
-async fn show(disk: &mut Disk, range: Range, args: &Args) -> Result<()> {
-    let Range { address, place: Place { route, .. }, first, count } = range;
+async fn show(disk: &mut Disk, excerpt: Excerpt, count: u16, args: &Args) -> Result<()> {
+    let Excerpt { address, place: Place { route, .. }, first_page: first } = excerpt;
     let bytes = match (args.page, args.count, args.hex) {
         (None, None, false) => logs::read_used(&mut disk.drive, route, address, count).await,
         _ => logs::read(&mut disk.drive, route, address, first, count).await,
     };
-    let bytes = bytes.map_err(|error| range.explain(error))?;
-    let (excerpt, bugs) = (range.excerpt(), disk.drive.queue().limits().firmware_bugs());
+    let bytes = bytes.map_err(|error| explain(error, excerpt))?;
+    let bugs = disk.drive.queue().limits().firmware_bugs();
     let sections =
         if args.hex { vec![excerpt.undecoded(&bytes)] } else { excerpt.decode(&bytes, bugs) };
     let json = || Document::new(&sections).read_from(&excerpt, bytes.len() / PAGE_SIZE);
@@ -182,8 +165,8 @@ async fn show(disk: &mut Disk, range: Range, args: &Args) -> Result<()> {
     Ok(())
 }
 
-async fn save(disk: &mut Disk, range: Range, mut file: OutFile) -> Result<()> {
-    let Range { address, place, first, count } = range;
+async fn save(disk: &mut Disk, excerpt: Excerpt, count: u16, mut file: OutFile) -> Result<()> {
+    let Excerpt { address, place, first_page: first } = excerpt;
     let name = PathBuf::from(file.name());
     let mut progress = (count > PIECE).then(|| Progress::new(&disk.label));
     for done in (0..count).step_by(PIECE.into()) {
@@ -192,14 +175,13 @@ async fn save(disk: &mut Disk, range: Range, mut file: OutFile) -> Result<()> {
         }
         let (page, pages) = (first + done, PIECE.min(count - done));
         let copied = disk.drive.copy_log(place.route, address, page, pages, &mut file).await;
-        if let Err(error) = copied.map_err(|error| range.explain(error)).and(stop::check()) {
+        if let Err(error) = copied.map_err(|error| explain(error, excerpt)).and(stop::check()) {
             return Err(file.abandon(error));
         }
     }
     drop(progress);
     file.finish()?;
-    let json =
-        || Document::default().read_from(&range.excerpt(), count.into()).written_to(Some(&name));
+    let json = || Document::default().read_from(&excerpt, count.into()).written_to(Some(&name));
     disk.label.print(json, || {
         let (pages, size) = (u64::from(count), u64::from(count) * PAGE_SIZE as u64);
         let (pages, size) = (units::count(pages, "page"), units::size(size));

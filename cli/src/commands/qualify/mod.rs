@@ -135,7 +135,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
         nameless.for_each(|label| label.warn(format_args!("{} has no bay for it", file.display())));
     }
     qualification.set_lab(lab);
-    disks.missing().iter().for_each(|(label, error)| qualification.add_unreachable(label, error));
+    disks.missing.iter().for_each(|(label, error)| qualification.add_unreachable(label, error));
     let labels: Vec<_> = all.iter().map(|(label, _)| label.clone()).collect();
     all.into_iter().for_each(|(_, candidate)| qualification.add(candidate));
     for (label, reason) in &disks.vacant {
@@ -146,11 +146,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     let absent = absent.iter().map(|(name, why)| Error::unreachable(why).about(name).report());
     let exit = absent.max().unwrap_or_default();
     let mut display = Display::new();
-    let should_stop = || {
-        stop::explain_delay();
-        stop::requested()
-    };
-    let ended = qualification.run(should_stop, |drive, news| {
+    let ended = qualification.run(stop::poll, |drive, news| {
         let label = labels.iter().find(|label| label.name() == drive.target());
         label.and_then(Label::notice).inspect(|it| notice::post(it, drive, &news));
         display.show(drive, news);
@@ -180,7 +176,7 @@ fn describe(snapshot: &uahci_health::Snapshot) -> String {
 
 /// The guard comes once the drives are candidates, so that a fault in it counts like any other.
 fn greet(disks: &mut Disks, may_interrupt: impl Fn(&str) -> bool) -> Vec<(Label, Candidate)> {
-    let mut all: Vec<_> = disks.take().into_iter().map(candidate).collect();
+    let mut all: Vec<_> = disks.open.drain(..).map(candidate).collect();
     let guard = async |(label, candidate): &mut (Label, Candidate)| {
         let (drive, interrupt) = (candidate.drive_mut(), may_interrupt(label.name()));
         match Disk::guard(label, drive, None, interrupt).await {

@@ -31,7 +31,7 @@ pub fn run(args: &Args, plan: &Plan, folder: &Path, lab: Lab, global: &Global) -
     watch.set_interrupt(args.connect.interrupt);
 
     let (disks, ports) = Session::new(global, &args.connect).ports(&args.targets)?;
-    disks.missing().iter().for_each(|(label, error)| watch.add_unreachable(label, error));
+    disks.missing.iter().for_each(|(label, error)| watch.add_unreachable(label, error));
     let mut signs = Vec::new();
     for (label, controller, port, options) in ports {
         let (bay, own) = (Bay::new(label.name(), &controller, port, options), label.clone());
@@ -50,11 +50,7 @@ pub fn run(args: &Args, plan: &Plan, folder: &Path, lab: Lab, global: &Global) -
     output::note("watching for drives; Ctrl-C ends the run, and --resume goes on with it");
 
     let (mut display, mut exit) = (Display::new(), Exit::Fine);
-    let should_stop = || {
-        stop::explain_delay();
-        stop::requested()
-    };
-    let ended = watch.run(should_stop, |bay, news| {
+    let ended = watch.run(stop::poll, |bay, news| {
         exit = exit.max(signs[bay].show(bay, news, &mut display, global.json));
     });
     let exit = disks.finish(display.finish().max(exit));

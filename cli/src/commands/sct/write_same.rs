@@ -84,7 +84,7 @@ pub(super) fn run(args: &Args, global: &Global) -> Result<Exit> {
     }
     let disks = session.open(&args.drives.targets)?;
     // A request that does not fit one drive is a mistake, so it is begun on none.
-    let misfit = disks.iter().find_map(|disk| {
+    let misfit = disks.open.iter().find_map(|disk| {
         let error = Error::from(disk.drive.check_write_same(range, data).err()?);
         (error.exit() == Exit::Usage).then(|| disk.label.report(error.hint("nothing was written")))
     });
