@@ -80,7 +80,8 @@ pub struct Attribute {
     /// `None` without a drive database.
     definition: Option<Definition>,
     name: String,
-    conventional_name: &'static str,
+    /// What most drives use the ID for, unless this one is known not to.
+    pub(crate) conventional_name: &'static str,
     role: Option<Role>,
     /// It counts every sector of the flash blocks that were replaced, and so passes 16 bits.
     is_wide: bool,
@@ -119,11 +120,6 @@ impl Attribute {
     /// What to call it: by the drive's entry in the database, or else by convention.
     pub fn name(&self) -> &str {
         &self.name
-    }
-
-    /// What most drives use the ID for, unless this one is known not to.
-    pub(crate) fn conventional_name(&self) -> &'static str {
-        self.conventional_name
     }
 
     /// smartctl's name for it, if there is a drive database.
@@ -233,7 +229,7 @@ impl Attribute {
     }
 
     /// The raw value in words: smartctl's if there is a drive database, or else the count first.
-    pub fn raw_text(&self) -> String {
+    pub(crate) fn raw_text(&self) -> String {
         if let Some(definition) = &self.definition {
             return definition.format.text(&self.entry);
         }

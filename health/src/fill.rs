@@ -126,12 +126,10 @@ impl<'a> Job<'a> {
     /// Starts a background fill and leaves it running, which only a served controller lets it do.
     /// Gives its progress as first read, or the verdict of a drive that has one already.
     pub async fn detach(self, drive: AsyncDrive) -> (AsyncDrive, Result<Detached, Error>) {
-        let mut fill = match drive.start_write_same(self.span.range, self.data).await {
+        let started = drive.start_write_same(self.span.range, self.data).await;
+        let mut fill = match started.map_err(uahci::Failed::into_parts) {
             Ok(fill) => fill,
-            Err(failed) => {
-                let (error, drive) = failed.into_parts();
-                return (drive, Err(Error::NotBegun(error)));
-            }
+            Err((error, drive)) => return (drive, Err(Error::NotBegun(error))),
         };
         let (read, now) = (fill.status().await, fill.last_progress());
         let result = read.map_err(|error| Error::Lost(error, now)).map(|status| {
@@ -170,12 +168,10 @@ impl<'a> Job<'a> {
         watch: impl FnMut(Result<FillProgress, CommandError>),
         stop: impl Fn() -> bool,
     ) -> (AsyncDrive, Result<Filled, Error>) {
-        let mut fill = match drive.start_write_same(self.span.range, self.data).await {
+        let started = drive.start_write_same(self.span.range, self.data).await;
+        let mut fill = match started.map_err(uahci::Failed::into_parts) {
             Ok(fill) => fill,
-            Err(failed) => {
-                let (error, drive) = failed.into_parts();
-                return (drive, Err(Error::NotBegun(error)));
-            }
+            Err((error, drive)) => return (drive, Err(Error::NotBegun(error))),
         };
         let watched = follow(&mut fill, watch, stop).await;
         let last = fill.last_progress();

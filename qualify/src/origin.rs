@@ -72,7 +72,7 @@ impl Lab {
     }
 
     /// Names the bay that `target` is wired to. Each target has one bay, and each bay one target.
-    pub fn add_bay(&mut self, target: &str, bay: &str) -> Result<()> {
+    fn add_bay(&mut self, target: &str, bay: &str) -> Result<()> {
         let (key, bay) = (key_of(target), name("a bay", bay)?);
         match self.bays.iter().find(|(other, its_bay)| (**other == key) != (**its_bay == bay)) {
             Some((other, its_bay)) => {

@@ -16,7 +16,7 @@ shapes! {
     }
     pub(crate) struct Row(attribute: &Attribute, entry: &smart::Attribute) {
         id: u8 = entry.id(),
-        name: &'static str = attribute.conventional_name(),
+        name: &'static str = attribute.conventional_name,
         drivedb_name: Option<String> = attribute.drivedb_name().map(Into::into),
         value: u8 = entry.value(),
         worst: u8 = entry.worst(),

@@ -199,11 +199,7 @@ impl<S: Fn() -> bool> Reader<'_, S> {
             _ if route == Route::Gpl || identity.smart() == Feature::Disabled => length,
             // Before ATA-6, only the SMART data announces these two.
             LogAddress::SUMMARY_ERROR | LogAddress::SELF_TEST => {
-                if smart_data.is_some_and(|data| data.supports_error_log()) {
-                    Some(1)
-                } else {
-                    length
-                }
+                smart_data.filter(|data| data.supports_error_log()).map_or(length, |_| Some(1))
             }
             // Any other SMART log is newer than the directory.
             _ => length.or(Some(0)),

@@ -69,10 +69,7 @@ impl Snapshot {
             if let Some(count @ 1..) = vitals.faults(role).map(Reading::value).filter(|_| !is_told)
             {
                 let faults = units::count(count, noun);
-                verdict.add(
-                    Severity::Warning,
-                    format_args!("The drive's statistics count {faults}{advice}"),
-                );
+                verdict.warn(format_args!("The drive's statistics count {faults}{advice}"));
             }
         }
     }
@@ -84,8 +81,7 @@ impl Snapshot {
         let (noise, failures): (Vec<&SelfTestEntry>, _) =
             failures.partition(|test| is_noise(test, vitals));
         if !noise.is_empty() {
-            verdict.add(
-                Severity::Warning,
+            verdict.warn(
                 "The self-test log has failures of no known test, dated beyond the drive's age. \
                  Run an extended test to settle them",
             );
@@ -103,7 +99,7 @@ impl Snapshot {
                 format_args!("A self-test at {age} {}{place}", test.status()),
             );
         } else if let Some(status) = last.filter(|status| status.failed()) {
-            verdict.add(Severity::Warning, format_args!("The last self-test {status}"));
+            verdict.warn(format_args!("The last self-test {status}"));
         }
         if let Some(status) = last.filter(|status| status.in_progress()) {
             let or_not = if self.bugs().may_have_ended(status) {
@@ -111,19 +107,18 @@ impl Snapshot {
             } else {
                 ""
             };
-            verdict.add(Severity::Note, format_args!("A self-test is {status}{or_not}"));
+            verdict.note(format_args!("A self-test is {status}{or_not}"));
         }
         if let Some(count @ 1..) = self.error_log().map(|log| log.count()) {
             let errors = units::count(count.into(), "error");
-            verdict.add(Severity::Warning, format_args!("The drive has logged {errors}"));
+            verdict.warn(format_args!("The drive has logged {errors}"));
         }
         if let Some(count @ 1..) = self.pending_defects().map(|log| log.count()) {
             let sectors = units::count(count.into(), "sector");
-            verdict.add(Severity::Warning, format_args!("The drive lists {sectors} as unreadable"));
+            verdict.warn(format_args!("The drive lists {sectors} as unreadable"));
         }
         if self.internal_status().is_some_and(|header| header.saved_data_available()) {
-            verdict.add(
-                Severity::Warning,
+            verdict.warn(
                 "Saved internal status data is waiting in log 25h. Keep it for the vendor: \
                  `uahci internal-status TARGET --saved --out FILE`",
             );
@@ -135,37 +130,29 @@ impl Snapshot {
             && now.value() > limit
         {
             let [now, limit] = [now.value(), limit].map(units::celsius);
-            verdict.add(
-                Severity::Warning,
-                format_args!("The drive is at {now}, over its limit of {limit}"),
-            );
+            verdict.warn(format_args!("The drive is at {now}, over its limit of {limit}"));
         }
         if let Some(used @ 100..) = vitals.wear.as_ref().map(|wear| wear.value()) {
-            verdict
-                .add(Severity::Warning, format_args!("{used}% of the rated endurance is used up"));
+            verdict.warn(format_args!("{used}% of the rated endurance is used up"));
         }
         if let Some(status) = self.sct_status().filter(|status| status.action_code() == WRITE_SAME)
             && status.extended_status().is_error()
         {
             let code = status.extended_status();
-            verdict
-                .add(Severity::Warning, format_args!("The last SCT Write Same ended with {code}"));
+            verdict.warn(format_args!("The last SCT Write Same ended with {code}"));
         }
         if self.identity.security().is_some_and(|security| security.locked()) {
-            verdict.add(Severity::Warning, "The drive is locked by a password");
+            verdict.warn("The drive is locked by a password");
         }
     }
 
     fn judge_erasure(&self, verdict: &mut Verdict) {
         match self.sanitize.map(SanitizeStatus::state) {
-            Some(SanitizeState::Running(parts)) => verdict.add(
-                Severity::Warning,
-                format_args!(
-                    "A Sanitize is erasing the drive, and is {}% done. Until it ends, the drive \
+            Some(SanitizeState::Running(parts)) => verdict.warn(format_args!(
+                "A Sanitize is erasing the drive, and is {}% done. Until it ends, the drive \
                      refuses most commands",
-                    sanitize::percent(parts)
-                ),
-            ),
+                sanitize::percent(parts)
+            )),
             Some(SanitizeState::Failed) => verdict.add(
                 Severity::Failure,
                 "A Sanitize has failed. The drive refuses most commands until one succeeds: \
@@ -175,7 +162,7 @@ impl Snapshot {
         }
         if let Some(sectors @ 1..) = self.hidden.map(|hidden| hidden.sectors()) {
             let sectors = units::count(sectors, "sector");
-            verdict.add(Severity::Note, format_args!("The drive hides {sectors} at its end"));
+            verdict.note(format_args!("The drive hides {sectors} at its end"));
         }
     }
 
@@ -183,20 +170,15 @@ impl Snapshot {
     fn judge_knowledge(&self, vitals: &Vitals, verdict: &mut Verdict) {
         if let Some(warning) = self.presets.as_ref().and_then(|presets| presets.warning.as_ref()) {
             let warning = warning.trim_end_matches('.');
-            verdict.add(
-                Severity::Warning,
-                format_args!("The drive database says of this model. {warning}"),
-            );
+            verdict.warn(format_args!("The drive database says of this model. {warning}"));
         }
-        let mut note = |note: &dyn std::fmt::Display| verdict.add(Severity::Note, note);
         for problem in self.presets.iter().flat_map(|presets| &presets.problems) {
-            note(&format_args!(
+            verdict.note(format_args!(
                 "Part of the drive database was not understood, and is left out: {problem}"
             ));
         }
         if self.bugs().directory_hangs {
-            note(
-                &"Reading the log directory can hang this drive. The logs that only it lists were not read",
+            verdict.note("Reading the log directory can hang this drive. The logs that only it lists were not read",
             );
         }
         for (subject, doubt) in [
@@ -211,7 +193,7 @@ impl Snapshot {
             ),
         ] {
             doubt.inspect(|doubt| {
-                note(&format_args!("The drive's {subject} is uncertain: {doubt}"))
+                verdict.note(format_args!("The drive's {subject} is uncertain: {doubt}"))
             });
         }
     }
@@ -265,6 +247,6 @@ fn judge_count(attribute: &Attribute, name: &str, vitals: &Vitals, verdict: &mut
             .add(severity, format_args!("{name} is {count:012X}h, which may hold several numbers"));
     } else if count != 0 {
         let advice = if role == Some(Role::CrcErrors) { CHECK_THE_CABLE } else { "" };
-        verdict.add(Severity::Warning, format_args!("{name} is {}{advice}", units::grouped(count)));
+        verdict.warn(format_args!("{name} is {}{advice}", units::grouped(count)));
     }
 }

@@ -121,17 +121,10 @@ impl Snapshot {
         self.smart_data.as_ref().map(smart::Data::parse)
     }
 
-    fn thresholds(&self) -> Option<Thresholds> {
-        self.thresholds.as_ref().map(Thresholds::parse)
-    }
-
     fn smart(&self) -> Option<Smart> {
-        Some(Smart::new(
-            &self.identity,
-            self.presets.as_ref(),
-            self.smart_data()?,
-            self.thresholds().as_ref(),
-        ))
+        let (data, thresholds) =
+            (self.smart_data()?, self.thresholds.as_ref().map(Thresholds::parse));
+        Some(Smart::new(&self.identity, self.presets.as_ref(), data, thresholds.as_ref()))
     }
 
     /// The SMART attributes, in the drive's order.
@@ -142,10 +135,6 @@ impl Snapshot {
     /// SCT Status, from before anything else was read.
     pub fn sct_status(&self) -> Option<sct::Status> {
         self.sct_status.as_ref().map(sct::Status::parse)
-    }
-
-    fn history(&self) -> Option<sct::TemperatureHistory> {
-        self.history.as_ref().map(sct::TemperatureHistory::parse)
     }
 
     /// Log 04h.
@@ -204,7 +193,7 @@ impl Snapshot {
             }),
             self.smart().map(Content::Smart),
             self.sct_status().map(Content::SctStatus),
-            self.history().map(Content::History),
+            self.history.as_ref().map(sct::TemperatureHistory::parse).map(Content::History),
             (erc.is_some() || !features.is_empty()).then_some(Content::Settings { erc, features }),
             self.statistics().map(|log| Content::Statistics(log.pages().to_vec())),
             self.phy_counters().map(Content::Phy),

@@ -86,6 +86,14 @@ impl Verdict {
         self.findings.push((severity, finding.to_string()));
     }
 
+    pub(super) fn warn(&mut self, finding: impl Display) {
+        self.add(Severity::Warning, finding);
+    }
+
+    pub(super) fn note(&mut self, finding: impl Display) {
+        self.add(Severity::Note, finding);
+    }
+
     pub(super) fn add_failed_command(&mut self, failure: String) {
         self.findings.push((Severity::Failure, failure));
     }
