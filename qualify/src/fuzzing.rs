@@ -21,7 +21,7 @@ pub fn journal(data: &[u8]) {
     let Some(Line { record: Record::Run(header), time, .. }) = lines.next() else { return };
     let mut run = Run::new(header, &time);
     lines.for_each(|line| run.apply(line));
-    for (name, render) in reports::FILES {
-        assert!(!render(std::slice::from_ref(&run)).contains('\0'), "{name} is not text");
+    for (name, text) in reports::Subject::of(std::slice::from_ref(&run)).files() {
+        assert!(!text.contains('\0'), "{name} is not text");
     }
 }

@@ -48,7 +48,13 @@ impl Run {
         self.unlisted.values().sum()
     }
 
+    /// A copy that its host has not vouched for can show a failure, and nothing better.
     pub(crate) fn verdict(&self, drive: &History) -> Verdict {
+        let best = if self.source.is_in_doubt { Verdict::Incomplete } else { Verdict::Passed };
+        self.recorded_verdict(drive).min(best)
+    }
+
+    fn recorded_verdict(&self, drive: &History) -> Verdict {
         let has_passed =
             |result: Option<&StepResult>| result.is_some_and(|it| it.outcome == Outcome::Passed);
         if drive.first_failure().is_some() {
@@ -89,7 +95,7 @@ impl Run {
         let (done, all) = (drive.results.len(), self.header.steps.len());
         let skipped: Vec<_> =
             drive.results.iter().filter(|it| it.1.outcome == Outcome::Skipped).collect();
-        match (drive.holds.first_key_value(), skipped.first(), self.verdict(drive)) {
+        match (drive.holds.first_key_value(), skipped.first(), self.recorded_verdict(drive)) {
             (Some((&step, hold)), ..) => format!("{} was not done: {hold}", self.name_of(step)),
             _ if done < all && self.running => format!("{done} of {all} steps done"),
             _ if done < all => format!("{done} of {all} steps done; resume for the rest"),

@@ -1,9 +1,10 @@
-//! `certificate.html`: one page to print and sign, with no script and nothing to fetch.
+//! `certificate.html`: one page to print and sign.
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{Markup, PreEscaped, html};
 
 use super::Certificate;
 use super::certificate::{Content, Coverage};
+use crate::page::page;
 
 const PRINTING: &str = "body { max-width: 48rem; } th { width: 13rem; border-bottom-color: #e4e6ea; } \
     .blank td { height: 1.5rem; border-bottom-color: #8a8f98; } \
@@ -31,41 +32,30 @@ pub fn render(it: &Certificate) -> String {
     ]);
     let place = [("target", it.target.as_str())].into_iter().chain(it.origin.parts());
     let place: Vec<_> = place.map(|(key, value)| format!("{key} {value}")).collect();
-    let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
-                title { (title) ": " (it.media.serial_number) }
-                style { (PreEscaped(include_str!("../reports/report.css"))) (PreEscaped(PRINTING)) }
-            }
-            body {
-                h1 { (title) " " span class={ "badge " (it.result()) } { (it.result()) } }
-                p.about { (place.join(", ")) }
-                @if it.simulated {
-                    p.notice { "This drive is simulated. Nothing here is about hardware." }
-                }
-                @if let Some((reason, way_out)) = it.problem() {
-                    p.notice { "Why: " (reason) "." br; "What to do: " (way_out) "." }
-                }
-                table {
-                    @for (label, value) in &facts { tr { th { (label) } td { (value) } } }
-                    @for note in &it.notes { tr { th { "Note" } td { (note) } } }
-                }
-                @if it.passed() {
-                    p.detail { (limits(it)) }
-                    table.blank { @for label in ABOUT_THE_MEDIA { tr { th { (label) } td {} } } }
-                    table.blank {
-                        tr { th {} th { "Verified by" } th { "Validated by" } }
-                        @for label in ABOUT_A_PERSON { tr { th { (label) } td {} td {} } }
-                    }
-                }
+    let body = html! {
+        h1 { (title) " " span class={ "badge " (it.result()) } { (it.result()) } }
+        p.about { (place.join(", ")) }
+        @if it.simulated {
+            p.notice { "This drive is simulated. Nothing here is about hardware." }
+        }
+        @if let Some((reason, way_out)) = it.problem() {
+            p.notice { "Why: " (reason) "." br; "What to do: " (way_out) "." }
+        }
+        table {
+            @for (label, value) in &facts { tr { th { (label) } td { (value) } } }
+            @for note in &it.notes { tr { th { "Note" } td { (note) } } }
+        }
+        @if it.passed() {
+            p.detail { (limits(it)) }
+            table.blank { @for label in ABOUT_THE_MEDIA { tr { th { (label) } td {} } } }
+            table.blank {
+                tr { th {} th { "Verified by" } th { "Validated by" } }
+                @for label in ABOUT_A_PERSON { tr { th { (label) } td {} td {} } }
             }
         }
     };
-    page.into_string() + "\n"
+    let title = format!("{title}: {}", it.media.serial_number);
+    page(&title, html! { style { (PreEscaped(PRINTING)) } }, body)
 }
 
 /// What the certificate does not show.

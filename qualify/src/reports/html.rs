@@ -1,80 +1,161 @@
-//! `report.html`: one page, with no script and nothing to fetch.
+//! `report.html`, and the further pages of a report that is too large for one.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{Markup, PreEscaped, html};
 use uahci_text::units;
 
-use super::{History, Run, StepResult, Verdict, details, plots, tally};
+use super::hosts::IN_DOUBT;
+use super::{HTML, History, Run, StepResult, Subject, Verdict, details, overview, plots};
+use crate::page::page;
 use crate::record::{Evidence, VERSION};
 
 /// Seconds after which a browser loads the page of a running run again.
 const REFRESH: u8 = 10;
+/// Beyond this many drives, their steps and plots move to further pages.
+const MOST_IN_ONE_FILE: usize = 500;
+const DRIVES_PER_PAGE: usize = 100;
 
-pub fn render(runs: &[Run]) -> String {
-    let all = runs.iter().flat_map(|run| run.drives.iter().map(move |drive| (run, drive)));
-    let mut drives: Vec<_> = all.map(|(run, drive)| (run.verdict(drive), run, drive)).collect();
-    // Those that need attention come first.
-    drives.sort_by_key(|(verdict, ..)| *verdict);
-    let running = runs.iter().find(|run| run.running);
-    let heading = running.map_or_else(|| tally(runs), Run::outlook);
-    let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
-                meta name="uahci-format-version" content=(VERSION);
-                @if running.is_some() { meta http-equiv="refresh" content=(REFRESH); }
-                title { @if let ([run], None) = (runs, running) { (run.header.plan) ", " } (heading) }
-                style { (PreEscaped(include_str!("report.css"))) }
-            }
-            body {
-                h1 { (heading) }
-                @for run in runs { (about(run)) }
-                @if drives.iter().any(|(.., drive)| drive.info.simulated) {
-                    p.notice { "Drives marked as simulated are software. Their results say nothing about hardware." }
-                }
-                @for omission in runs.iter().filter_map(Run::omission) { p.notice { (omission) } }
-                (verdicts(runs, &drives))
-                @for vacant in runs.iter().filter_map(Run::vacancies) { p.about { (vacant) } }
-                @for (index, &(verdict, run, drive)) in drives.iter().enumerate() {
-                    "\n" section id={ "drive-" (index) } { (one_drive(run, verdict, drive)) }
-                }
-                section {
-                    @for run in runs {
-                        details {
-                            summary { "The plan" @if let Some(name) = run.name() { " of " (name) } }
-                            pre { (run.header.plan_text) }
-                        }
-                    }
-                }
-            }
-        }
-    };
-    page.into_string() + "\n"
+/// A drive, and where the report has its steps.
+pub struct Entry<'a> {
+    pub verdict: Verdict,
+    pub run: &'a Run,
+    pub drive: &'a History,
+    /// The places of the run among all, and of the drive in the run.
+    pub place: (usize, usize),
+    number: usize,
+    page: Option<usize>,
 }
 
-fn about(run: &Run) -> Markup {
-    let parts = run.drives.iter().flat_map(|drive| drive.info.origin.parts());
-    let shared: BTreeSet<_> = parts.filter(|(key, _)| *key != "bay").collect();
-    html! {
+impl Entry<'_> {
+    pub fn url(&self) -> String {
+        format!("{}#drive-{}", self.page.map(further_page).unwrap_or_default(), self.number)
+    }
+}
+
+pub fn further_page(number: usize) -> String {
+    format!("report-{number}.html")
+}
+
+pub fn is_further_page(name: &str) -> bool {
+    let number = name.strip_prefix("report-").and_then(|it| it.strip_suffix(".html")?.parse().ok());
+    number.is_some_and(|number| further_page(number) == name)
+}
+
+/// The front page comes last, so that its links lead somewhere as soon as it is there.
+pub fn pages(subject: Subject<'_>) -> impl Iterator<Item = (String, String)> {
+    let entries = entries(subject.runs);
+    let further = entries.last().and_then(|last| last.page).unwrap_or(0);
+    (0..=further).map(move |index| {
+        match entries.chunks(DRIVES_PER_PAGE).nth(index).filter(|_| index < further) {
+            Some(some) => (further_page(index + 1), back_page(some, index + 1, further)),
+            None => (HTML.into(), front_page(subject, &entries)),
+        }
+    })
+}
+
+/// Those that need attention come first.
+fn entries(runs: &[Run]) -> Vec<Entry<'_>> {
+    let mut entries = Vec::new();
+    for (nth, run) in runs.iter().enumerate() {
+        entries.extend(run.drives.iter().enumerate().map(|(position, drive)| {
+            let (verdict, place) = (run.verdict(drive), (nth, position));
+            Entry { verdict, run, drive, place, number: 0, page: None }
+        }));
+    }
+    entries.sort_by_key(|entry| entry.verdict);
+    let is_split = entries.len() > MOST_IN_ONE_FILE;
+    for (number, entry) in entries.iter_mut().enumerate() {
+        (entry.number, entry.page) = (number, is_split.then_some(number / DRIVES_PER_PAGE + 1));
+    }
+    entries
+}
+
+fn front_page(subject: Subject<'_>, entries: &[Entry<'_>]) -> String {
+    let runs = subject.runs;
+    let own = runs.first().filter(|run| run.name().is_none());
+    let live = own.filter(|run| run.running);
+    let heading = live.map_or_else(|| subject.tally(), Run::outlook);
+    let title = match own.filter(|run| !run.running) {
+        Some(run) => format!("{}, {heading}", run.header.plan),
+        None => heading.clone(),
+    };
+    let body = html! {
+        h1 { (heading) }
         p.about {
-            @if let Some(name) = run.name() { b { (name) } ": " }
-            "Plan " b { (run.header.plan) }
-            @for (key, value) in shared { ", " (key) " " b { (value) } }
-            ", started " (humantime::format_rfc3339_seconds(run.started))
-            ", " (time(run.seconds()))
-            @if run.resumes > 0 { " with " (units::count(run.resumes.into(), "resume")) }
-            ". uahci " (run.header.uahci) "."
+            (overview::about(runs))
+            @if let Some(asked) = subject.asked { " Collected " (humantime::format_rfc3339_seconds(asked)) "." }
+        }
+        (simulated(entries))
+        @for omission in runs.iter().filter_map(Run::omission) { p.notice { (omission) } }
+        (overview::map(subject, entries))
+        (verdicts(subject, entries))
+        @for vacant in runs.iter().filter_map(Run::vacancies) { p.about { (vacant) } }
+        @for entry in entries.iter().filter(|entry| entry.page.is_none()) { (section(entry)) }
+        section { (plans(runs)) }
+    };
+    page(&title, head(live.is_some()), body)
+}
+
+fn back_page(entries: &[Entry<'_>], number: usize, of: usize) -> String {
+    let title = format!("Drives, page {number} of {of}");
+    let body = html! {
+        h1 { (title) }
+        p.about {
+            a href=(HTML) { "All verdicts" }
+            @if number > 1 { " · " a href=(further_page(number - 1)) { "Previous page" } }
+            @if number < of { " · " a href=(further_page(number + 1)) { "Next page" } }
+        }
+        (simulated(entries))
+        @for entry in entries { (section(entry)) }
+    };
+    page(&title, head(false), body)
+}
+
+fn head(is_live: bool) -> Markup {
+    html! {
+        meta name="uahci-format-version" content=(VERSION);
+        @if is_live { meta http-equiv="refresh" content=(REFRESH); }
+    }
+}
+
+fn simulated(entries: &[Entry<'_>]) -> Markup {
+    html! {
+        @if entries.iter().any(|entry| entry.drive.info.simulated) {
+            p.notice { "Drives marked as simulated are software. Their results say nothing about hardware." }
         }
     }
 }
 
-fn verdicts(runs: &[Run], drives: &[(Verdict, &Run, &History)]) -> Markup {
-    let has_bays = drives.iter().any(|(.., drive)| drive.info.origin.bay.is_some());
+/// Each plan once, with the merged runs that had it.
+fn plans(runs: &[Run]) -> Markup {
+    let mut plans = BTreeMap::<_, Vec<_>>::new();
+    for run in runs {
+        plans.entry((&run.header.plan, &run.header.plan_text)).or_default().push(run);
+    }
+    html! {
+        @for ((plan, text), runs) in plans {
+            details {
+                summary { "The plan " (plan) }
+                @for run in runs {
+                    @if let Some(name) = run.name() {
+                        p.about { b { (name) } ": " (overview::about(std::slice::from_ref(run))) }
+                    }
+                }
+                pre { (text) }
+            }
+        }
+    }
+}
+
+fn section(entry: &Entry<'_>) -> Markup {
+    html! { "\n" section id={ "drive-" (entry.number) } { (one_drive(entry.run, entry.verdict, entry.drive)) } }
+}
+
+fn verdicts(subject: Subject<'_>, entries: &[Entry<'_>]) -> Markup {
+    let runs = subject.runs;
+    let has_bays = entries.iter().any(|entry| entry.drive.info.origin.bay.is_some());
     let place = |run: &Run, target: &str, bay: Option<&String>| {
         html! {
             @if let Some(name) = run.name() { td.name { (name) } }
@@ -87,7 +168,8 @@ fn verdicts(runs: &[Run], drives: &[(Verdict, &Run, &History)]) -> Markup {
     html! {
         table {
             thead { tr {
-                th { "Verdict" } th { "Drive" } th { "Model" } @if runs.len() > 1 { th { "Run" } }
+                th { "Verdict" } th { "Drive" } th { "Model" }
+                @if runs.iter().any(|run| run.name().is_some()) { th { (overview::kind(subject)) } }
                 th { "Target" } @if has_bays { th { "Bay" } } th.number { "Hottest" }
                 th.number { "Bad sectors" } th.number { "Warnings" } th { "Reason" }
             } }
@@ -100,10 +182,11 @@ fn verdicts(runs: &[Run], drives: &[(Verdict, &Run, &History)]) -> Markup {
                         }
                     }
                 }
-                @for (index, &(verdict, run, drive)) in drives.iter().enumerate() {
+                @for entry in entries {
+                    @let Entry { verdict, run, drive, .. } = *entry;
                     tr {
                         td { (badge(verdict.name())) }
-                        td.name { a href={ "#drive-" (index) } { (serial(drive)) } }
+                        td.name { a href=(entry.url()) { (serial(drive)) } }
                         td.name { (drive.info.model_name) }
                         (place(run, &drive.info.place(), drive.info.origin.bay.as_ref()))
                         td.number { (drive.temperatures.hottest().map(units::celsius).unwrap_or_default()) }
@@ -129,6 +212,7 @@ fn one_drive(run: &Run, verdict: Verdict, drive: &History) -> Markup {
             @for (key, value) in info.origin.parts() { ", " (key) " " (value) }
             @if let Some(name) = run.name() { ", run " (name) }
         }
+        @if run.source.is_in_doubt { p.notice { "This is " (IN_DOUBT) "." } }
         @for warning in &drive.margin.warnings { p.notice { (warning) } }
         table {
             thead { tr { th { "Step" } th { "Outcome" } th.number { "Time" } th { "Result" } } }
@@ -217,10 +301,10 @@ fn badge(name: &str) -> Markup {
     html! { span class={ "badge " (name) } { (name) } }
 }
 
-fn serial(drive: &History) -> &str {
+pub fn serial(drive: &History) -> &str {
     Some(drive.info.serial_number.as_str()).filter(|it| !it.is_empty()).unwrap_or("unidentified")
 }
 
-fn time(seconds: f64) -> String {
+pub fn time(seconds: f64) -> String {
     units::duration(Duration::from_millis((seconds * 1000.0) as u64))
 }

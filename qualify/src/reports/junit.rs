@@ -4,42 +4,38 @@ use std::collections::BTreeSet;
 
 use maud::{Markup, html};
 
-use super::{History, Run, StepResult, Verdict, details, total};
+use super::hosts::IN_DOUBT;
+use super::{History, Run, StepResult, Subject, Verdict, details, total};
 use crate::record::{Hold, Outcome, VERSION};
 
-pub fn render(runs: &[Run]) -> String {
+pub fn render(subject: Subject<'_>) -> String {
+    let runs = subject.runs;
     let sum = |count: &dyn Fn(&Run, &History) -> usize| {
         total(runs, |run| run.drives.iter().map(|drive| count(run, drive)).sum())
     };
     // Drives that are no longer listed must not let the whole look clean.
     let omits =
         |run: &Run| run.unlisted.iter().any(|(it, count)| *it < Verdict::Skipped && *count > 0);
-    let others = total(runs, |run| run.unreachable.len() + usize::from(omits(run)));
+    let others = total(runs, |run| run.unreachable.len() + usize::from(omits(run)))
+        + subject.absent_hosts().count();
     let plans: BTreeSet<_> = runs.iter().map(|run| run.header.plan.as_str()).collect();
     let xml = html! {
         testsuites name=(Vec::from_iter(plans).join(", "))
-            tests=(sum(&|run, _| run.header.steps.len()) + others)
+            tests=(sum(&|run, _| cases(run)) + others)
             failures=(sum(&|_, drive| failures(drive))) errors=(sum(&unfinished) + others)
             time=(format!("{:.3}", runs.iter().map(Run::seconds).sum::<f64>()))
         {
             "\n"
+            @for host in subject.absent_hosts() {
+                (lone_error(&format!("host {}", host.name()), "results", host.state(), host.reason()))
+            }
             @for run in runs {
                 @for drive in &run.drives { (suite(run, drive)) "\n" }
                 @if let Some(omission) = run.omission().filter(|_| omits(run)) {
-                    testsuite name="earlier drives" tests="1" failures="0" errors="1" skipped="0" {
-                        testcase name="verdicts" classname="earlier drives" {
-                            error type="unlisted" message=(omission) {}
-                        }
-                    }
-                    "\n"
+                    (lone_error("earlier drives", "verdicts", "unlisted", &omission))
                 }
                 @for (target, reason) in &run.unreachable {
-                    testsuite name=(target) tests="1" failures="0" errors="1" skipped="0" {
-                        testcase name="open" classname=(target) {
-                            error type="unreachable" message=(reason) {}
-                        }
-                    }
-                    "\n"
+                    (lone_error(&run.unique(target), "open", "unreachable", reason))
                 }
             }
         }
@@ -49,6 +45,15 @@ pub fn render(runs: &[Run]) -> String {
         |c: char| c.is_control() && c != '\n' || matches!(c, '\u{fffe}' | '\u{ffff}');
     let xml = xml.into_string().replace(is_forbidden, "\u{fffd}");
     format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{xml}\n")
+}
+
+fn lone_error(suite: &str, case: &str, kind: &str, message: &str) -> Markup {
+    html! {
+        testsuite name=(suite) tests="1" failures="0" errors="1" skipped="0" {
+            testcase name=(case) classname=(suite) { error type=(kind) message=(message) {} }
+        }
+        "\n"
+    }
 }
 
 fn suite(run: &Run, drive: &History) -> Markup {
@@ -65,16 +70,20 @@ fn suite(run: &Run, drive: &History) -> Markup {
     let properties = properties.into_iter().chain(origin.map(|(key, value)| (key, value.into())));
     let earlier = drive.attempts.iter().map(|failure| ("earlier_failure", failure.clone()));
     let properties = properties.chain(earlier);
-    let id = run.unique_id(drive);
+    let id = run.unique(&info.id);
     let seconds: f64 = drive.results.values().map(|result| result.seconds).sum();
     html! {
-        testsuite name=(id) tests=(run.header.steps.len()) failures=(failures(drive))
+        testsuite name=(id) tests=(cases(run)) failures=(failures(drive))
             errors=(unfinished(run, drive)) skipped=(drive.count_steps(|it| *it == Outcome::Skipped))
             time=(format!("{seconds:.3}"))
         {
             "\n"
             properties { @for (name, value) in properties { property name=(name) value=(value) {} } }
             "\n"
+            @if run.source.is_in_doubt {
+                testcase name="copy" classname=(id) { error type="incomplete" message=(IN_DOUBT) {} }
+                "\n"
+            }
             @for (number, step, result) in run.steps(drive) {
                 testcase name={ (number) ". " (step.name) } classname=(id)
                     time=(format!("{:.3}", result.map_or(0.0, |result| result.seconds)))
@@ -102,10 +111,15 @@ fn case(result: Option<&StepResult>, hold: Option<&Hold>) -> Markup {
     }
 }
 
+fn cases(run: &Run) -> usize {
+    run.header.steps.len() + usize::from(run.source.is_in_doubt)
+}
+
 fn failures(drive: &History) -> usize {
     drive.count_steps(|outcome| matches!(outcome, Outcome::Failed { .. }))
 }
 
 fn unfinished(run: &Run, drive: &History) -> usize {
     run.steps(drive).filter(|(.., result)| result.is_none()).count()
+        + usize::from(run.source.is_in_doubt)
 }

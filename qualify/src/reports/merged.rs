@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::fmt::Write;
 use std::fs;
 use std::path::{Component, Path, PathBuf};
+use std::time::SystemTime;
 
 use uahci_text::printable;
 
-use super::{FILES, HTML, Run, Verdict};
+use super::hosts::{Host, Roll};
+use super::{HTML, Run, Subject, Verdict, is_report};
 use crate::{Error, ErrorKind, Result, journal};
 
 /// Where a run's journal and evidence lie, as seen from its reports.
@@ -15,6 +17,8 @@ use crate::{Error, ErrorKind, Result, journal};
 pub struct Source {
     /// What tells it from the runs that it is merged with, if there are any.
     pub name: Option<String>,
+    /// Whether this is a copy that its host has not confirmed to be its run as it is now.
+    pub is_in_doubt: bool,
     /// A relative URL that ends in a slash, or nothing for the reports' own folder.
     link: String,
 }
@@ -31,18 +35,22 @@ impl Source {
 pub struct Results {
     runs: Vec<Run>,
     folders: Vec<PathBuf>,
+    hosts: Vec<Host>,
+    asked: Option<SystemTime>,
 }
 
 impl Results {
     /// Reads the journal in each folder. Of two copies of one run, the one that goes further counts.
     pub fn read(folders: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self> {
-        let mut results = Self { runs: Vec::new(), folders: Vec::new() };
+        let (mut results, mut copies) = (Self::empty(), HashMap::new());
         for folder in folders {
             let folder = match folder.as_ref() {
                 file if file.ends_with(journal::NAME) => file.with_file_name("."),
                 folder => folder.into(),
             };
-            results.add(Run::read(&folder)?, &folder)?;
+            let run = Run::read(&folder)?;
+            let copies = copies.entry((run.header.stamp, run.started)).or_default();
+            results.add(run, &folder, copies)?;
         }
         if results.runs.is_empty() {
             return Err(Error::new(ErrorKind::Input, "no folder of results was named"));
@@ -54,6 +62,37 @@ impl Results {
         Ok(results)
     }
 
+    /// Reads a list of hosts, in JSON of up to 16 MiB, and the copies of their runs that it names.
+    /// A host whose copy is missing, damaged or out of date is no error, but part of the results.
+    pub fn read_hosts(list: impl AsRef<Path>) -> Result<Self> {
+        let roll = Roll::read(list.as_ref())?;
+        let mut results = Self { asked: Some(roll.asked), ..Self::empty() };
+        for (host, copy) in roll.call() {
+            results.hosts.push(host);
+            if let Some((run, folder)) = copy {
+                results.runs.push(run);
+                results.folders.push(folder);
+            }
+        }
+        results.recall_failures();
+        Ok(results)
+    }
+
+    /// The hosts that were listed, and whose runs as they are now these results lack.
+    pub fn absent_hosts(&self) -> impl Iterator<Item = &Host> {
+        self.subject().absent_hosts()
+    }
+
+    /// Whether every host and target was reached, every run has drives, and none of those is failed
+    /// or incomplete.
+    pub fn are_good(&self) -> bool {
+        let is_good = |run: &Run| {
+            let wanting = run.count(Verdict::Failed) + run.count(Verdict::Incomplete);
+            wanting + run.unreachable.len() == 0 && !run.drives.is_empty()
+        };
+        self.absent_hosts().next().is_none() && self.runs.iter().all(is_good)
+    }
+
     /// The runs, in the order of their folders.
     pub fn runs(&self) -> &[Run] {
         &self.runs
@@ -61,7 +100,7 @@ impl Results {
 
     /// `96 drives: 3 failed, 93 passed`. A drive counts once for each run that it was in.
     pub fn tally(&self) -> String {
-        super::tally(&self.runs)
+        self.subject().tally()
     }
 
     /// Writes the reports into `folder`, and returns the HTML page. The folder is new, or holds
@@ -69,9 +108,6 @@ impl Results {
     pub fn write(&mut self, folder: &Path) -> Result<PathBuf> {
         let out = fs::create_dir_all(folder).and_then(|()| folder.canonicalize());
         let out = out.map_err(|error| unusable(folder, &error))?;
-        let is_report = |name: &str| {
-            FILES.iter().any(|(file, _)| name == *file || name == super::draft_of(file))
-        };
         let mut entries = fs::read_dir(&out).map_err(|error| unusable(folder, &error))?.flatten();
         if self.folders != [out.clone()]
             && entries.any(|entry| !is_report(&entry.file_name().to_string_lossy()))
@@ -82,25 +118,33 @@ impl Results {
         for (run, folder) in self.runs.iter_mut().zip(&self.folders) {
             run.source.link = link(&out, folder);
         }
-        super::write_all(folder, &self.runs).map(|()| folder.join(HTML))
+        self.subject().write(folder).map(|()| folder.join(HTML))
     }
 
-    fn add(&mut self, mut run: Run, folder: &Path) -> Result<()> {
+    fn empty() -> Self {
+        Self { runs: Vec::new(), folders: Vec::new(), hosts: Vec::new(), asked: None }
+    }
+
+    fn subject(&self) -> Subject<'_> {
+        Subject { runs: &self.runs, hosts: &self.hosts, asked: self.asked }
+    }
+
+    /// `copies` has the places of the runs so far that began as this one did.
+    fn add(&mut self, mut run: Run, folder: &Path, copies: &mut Vec<usize>) -> Result<()> {
         let found = folder.canonicalize().map_err(|error| unusable(folder, &error))?;
         run.source.name = Some(printable(folder.to_string_lossy().trim_end_matches(['/', '.'])))
             .filter(|name| !name.is_empty())
             .or_else(|| Some(printable(&found.to_string_lossy())));
-        for (other, its_folder) in self.runs.iter_mut().zip(&mut self.folders) {
-            // Copies that were each resumed have lines of their own, and both stay.
-            if (other.header.stamp, other.started) == (run.header.stamp, run.started) {
-                if journal::begins_with(its_folder, &found) {
-                    return Ok(());
-                } else if journal::begins_with(&found, its_folder) {
-                    (*other, *its_folder) = (run, found);
-                    return Ok(());
-                }
+        // Copies that were each resumed have lines of their own, and both stay.
+        for &other in copies.iter() {
+            if journal::begins_with(&self.folders[other], &found) {
+                return Ok(());
+            } else if journal::begins_with(&found, &self.folders[other]) {
+                (self.runs[other], self.folders[other]) = (run, found);
+                return Ok(());
             }
         }
+        copies.push(self.runs.len());
         self.runs.push(run);
         self.folders.push(found);
         Ok(())

@@ -4,13 +4,15 @@ use std::time::SystemTime;
 
 use uahci_text::gauges::{Gauge, Gauges};
 
-use super::{History, Run, Verdict};
+use super::{History, Run, Subject, Verdict};
 use crate::record::VERSION;
 
 type Labels<'a> = [(&'a str, &'a str)];
 
 const INFO: Gauge = Gauge("info", "The plan, and the version of this format.");
 const UPDATED: Gauge = Gauge("updated_timestamp_seconds", "The time of the journal's last line.");
+const ASKED: Gauge = Gauge("collected_timestamp_seconds", "When the hosts were asked.");
+const HOST: Gauge = Gauge("host_missing", "1 if the host's present results are missing.");
 const DRIVES: Gauge = Gauge("drives", "Drives by verdict.");
 const DRIVE: Gauge = Gauge("drive_info", "A drive, its verdict and the cause of its failure.");
 const FAILED: Gauge = Gauge("drive_failed", "1 if a step has failed.");
@@ -42,8 +44,7 @@ impl Samples {
         self.run = run.source.name.clone();
         let plan: &Labels<'_> = &[("plan", &run.header.plan)];
         self.add(INFO, &[plan, &[("format_version", &VERSION.to_string())]], 1.0);
-        let updated = run.updated.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-        self.add(UPDATED, &[plan], updated.as_secs_f64());
+        self.add(UPDATED, &[plan], timestamp(run.updated));
         let counts = Verdict::ALL.map(|verdict| (verdict.name(), run.count(verdict)));
         for (verdict, count) in counts.into_iter().chain([("unreachable", run.unreachable.len())]) {
             self.add(DRIVES, &[plan, &[("verdict", verdict)]], count as f64);
@@ -113,8 +114,17 @@ impl Samples {
     }
 }
 
-pub fn render(runs: &[Run]) -> String {
+fn timestamp(time: SystemTime) -> f64 {
+    time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+}
+
+pub fn render(subject: Subject<'_>) -> String {
     let mut samples = Samples { gauges: Gauges::with_prefix("uahci_qualify_"), run: None };
-    runs.iter().for_each(|run| samples.add_run(run));
+    subject.asked.inspect(|&asked| samples.add(ASKED, &[], timestamp(asked)));
+    for host in subject.hosts {
+        let labels: &Labels<'_> = &[("host", host.name()), ("state", host.state())];
+        samples.add(HOST, &[labels], u8::from(!host.is_current()).into());
+    }
+    subject.runs.iter().for_each(|run| samples.add_run(run));
     samples.gauges.to_string()
 }

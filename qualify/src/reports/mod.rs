@@ -1,10 +1,12 @@
 //! Everything that is derived from the journal.
 
+mod hosts;
 mod html;
 mod junit;
 mod merged;
 mod metrics;
 mod ocp;
+mod overview;
 mod plots;
 mod standing;
 mod verdicts;
@@ -12,7 +14,9 @@ mod verdicts;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
+use std::time::SystemTime;
 
+pub use hosts::Host;
 pub use merged::{Results, Source};
 pub use standing::Margin;
 use uahci_text::units;
@@ -25,37 +29,86 @@ use crate::{Error, ErrorKind, Result};
 
 pub const HTML: &str = "report.html";
 
-type Render = fn(&[Run]) -> String;
+type Render = fn(Subject<'_>) -> String;
 
-pub const FILES: [(&str, Render); 4] = [
-    ("junit.xml", junit::render),
-    ("metrics.prom", metrics::render),
-    ("ocp.jsonl", ocp::render),
-    (HTML, html::render),
-];
+const FOR_PROGRAMS: [(&str, Render); 3] =
+    [("junit.xml", junit::render), ("metrics.prom", metrics::render), ("ocp.jsonl", ocp::render)];
 
-pub fn write_all(folder: &Path, runs: &[Run]) -> Result<()> {
-    FILES.into_iter().try_for_each(|(name, render)| {
-        replace(folder, name, &render(runs)).map_err(|error| {
+/// What a set of reports is about.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    runs: &'a [Run],
+    /// Those that the runs were wanted from, if they were fetched.
+    hosts: &'a [Host],
+    /// When the hosts were asked.
+    asked: Option<SystemTime>,
+}
+
+impl<'a> Subject<'a> {
+    pub fn of(runs: &'a [Run]) -> Self {
+        Self { runs, hosts: &[], asked: None }
+    }
+
+    /// Each file's name and text, made only when it is asked for.
+    pub fn files(self) -> impl Iterator<Item = (String, String)> {
+        let plain = FOR_PROGRAMS.into_iter().map(move |(name, render)| (name.into(), render(self)));
+        plain.chain(html::pages(self))
+    }
+
+    fn write(self, folder: &Path) -> Result<()> {
+        let failure = |name: &str, error| {
             let message = format!("cannot write {}: {error}", folder.join(name).display());
             Error::new(ErrorKind::ReportNotWritten, message)
-        })
-    })
+        };
+        let mut pages = 0;
+        for (name, text) in self.files() {
+            replace(folder, &name, &text).map_err(|error| failure(&name, error))?;
+            pages += usize::from(html::is_further_page(&name));
+        }
+        // Those of an earlier and larger report would go on showing its verdicts.
+        for name in (pages + 1..).map(html::further_page) {
+            match fs::remove_file(folder.join(&name)) {
+                Ok(()) => {}
+                Err(error) if error.kind() == io::ErrorKind::NotFound => break,
+                Err(error) => return Err(failure(&name, error)),
+            }
+        }
+        Ok(())
+    }
+
+    /// The hosts whose present results are not among the runs.
+    fn absent_hosts(self) -> impl Iterator<Item = &'a Host> {
+        self.hosts.iter().filter(|host| !host.is_current())
+    }
+
+    fn tally(self) -> String {
+        let hosts = units::count(self.hosts.len() as u64, "host");
+        match self.absent_hosts().count() {
+            0 => tally(self.runs),
+            absent => format!("{}; {absent} of {hosts} missing", tally(self.runs)),
+        }
+    }
+}
+
+pub fn write_all(folder: &Path, runs: &[Run]) -> Result<()> {
+    Subject::of(runs).write(folder)
+}
+
+/// Whether a file of this name is a report, or the draft of one.
+fn is_report(name: &str) -> bool {
+    let name = name.strip_prefix('.').and_then(|it| it.strip_suffix(".new")).unwrap_or(name);
+    name == HTML || html::is_further_page(name) || FOR_PROGRAMS.iter().any(|it| it.0 == name)
 }
 
 /// A reader, such as the Prometheus collector, never sees half a file.
 fn replace(folder: &Path, name: &str, text: &str) -> io::Result<()> {
-    let draft = folder.join(draft_of(name));
+    let draft = folder.join(format!(".{name}.new"));
     let written = File::create(&draft).and_then(|mut file| {
         file.write_all(text.as_bytes())?;
         file.sync_data()?;
         fs::rename(&draft, folder.join(name))
     });
     written.inspect_err(|_| drop(fs::remove_file(&draft)))
-}
-
-fn draft_of(name: &str) -> String {
-    format!(".{name}.new")
 }
 
 fn total(runs: &[Run], count: impl Fn(&Run) -> usize) -> usize {

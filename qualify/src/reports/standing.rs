@@ -5,6 +5,7 @@ use std::time::SystemTime;
 
 use uahci_text::units;
 
+use super::hosts::IN_DOUBT;
 use super::{History, Run};
 use crate::record::Record;
 use crate::{Activity, Direction};
@@ -94,16 +95,16 @@ impl Run {
         counts.chain(running).fold(listed.len() as u64, u64::max)
     }
 
-    /// What tells the drive's result from all others, those of merged runs included.
-    pub(crate) fn unique_id(&self, drive: &History) -> String {
-        let id = &drive.info.id;
-        self.name().map_or_else(|| id.clone(), |run| format!("{id} in {run}"))
+    /// What tells a drive or a target from all others, those of merged runs included.
+    pub(crate) fn unique(&self, id: &str) -> String {
+        self.name().map_or_else(|| id.into(), |run| format!("{id} in {run}"))
     }
 
     /// The reason for the verdict, and what else its reader must not miss.
     pub(crate) fn summary(&self, drive: &History) -> String {
         let percent = self.under_way(drive).and_then(|it| Some((it.step, it.percent?)));
         let parts = [
+            self.source.is_in_doubt.then(|| IN_DOUBT.into()),
             Some(self.reason(drive)).filter(|reason| !reason.is_empty()),
             percent.map(|(step, percent)| format!("step {step} is {percent}% done")),
             drive.margin.failed_in.as_ref().map(|run| format!("it FAILED in the run {run}")),

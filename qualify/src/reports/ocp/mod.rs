@@ -6,35 +6,48 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, SystemTime};
 
 use self::schema::{Artifact, Dut, Hardware, Kind, Line, OfRun, OfStep, Severity, Status};
-use super::{History, Run, StepResult, Verdict, details, total};
+use super::{History, Run, StepResult, Subject, Verdict, details, total};
 use crate::record::Outcome;
 
-type Timed<'a> = (SystemTime, Artifact<'a>);
+/// Lines become text at once, since as values they take several times the room.
+#[derive(Default)]
+struct Stream {
+    text: String,
+    lines: usize,
+}
 
-pub fn render(runs: &[Run]) -> String {
-    let started = runs.iter().map(|run| run.started).min().unwrap_or(SystemTime::UNIX_EPOCH);
+impl Stream {
+    fn push(&mut self, time: SystemTime, artifact: Artifact<'_>) {
+        let timestamp = humantime::format_rfc3339_millis(time).to_string();
+        let line = Line { sequence_number: self.lines, timestamp, artifact };
+        self.text.extend([&serde_json::to_string(&line).unwrap_or_default(), "\n"]);
+        self.lines += 1;
+    }
+}
+
+pub fn render(subject: Subject<'_>) -> String {
+    let runs = subject.runs;
+    let started = runs.iter().map(|run| run.started).min().or(subject.asked);
+    let started = started.unwrap_or(SystemTime::UNIX_EPOCH);
     let ended = runs.iter().map(|run| run.updated).fold(started, SystemTime::max);
-    let mut lines = vec![
-        (started, Artifact::Version { major: 2, minor: 0 }),
-        (started, Artifact::Run(start(runs))),
-    ];
+    let mut stream = Stream::default();
+    stream.push(started, Artifact::Version { major: 2, minor: 0 });
+    stream.push(started, Artifact::Run(start(runs)));
+    let error = |symptom, message| Artifact::Run(OfRun::Error { symptom, message });
+    for host in subject.absent_hosts() {
+        stream.push(started, error("host-missing", host.to_string()));
+    }
     for run in runs {
         for (target, reason) in &run.unreachable {
-            let error =
-                OfRun::Error { symptom: "not-reached", message: format!("{target}: {reason}") };
-            lines.push((run.started, Artifact::Run(error)));
+            let message = format!("{}: {reason}", run.unique(target));
+            stream.push(run.started, error("not-reached", message));
         }
-        run.drives.iter().for_each(|drive| add_drive(&mut lines, run, drive));
+        run.drives.iter().for_each(|drive| add_drive(&mut stream, run, drive));
     }
     if !runs.iter().any(|run| run.running) {
-        lines.push((ended, Artifact::Run(end(runs))));
+        stream.push(ended, Artifact::Run(end(subject)));
     }
-    let line = |(sequence_number, (time, artifact))| {
-        let timestamp = humantime::format_rfc3339_millis(time).to_string();
-        let line = Line { sequence_number, timestamp, artifact };
-        serde_json::to_string(&line).unwrap_or_default() + "\n"
-    };
-    lines.into_iter().enumerate().map(line).collect()
+    stream.text
 }
 
 fn start(runs: &[Run]) -> OfRun<'_> {
@@ -51,8 +64,8 @@ fn start(runs: &[Run]) -> OfRun<'_> {
     let mut parameters = BTreeMap::from(["lot", "operator"].map(|key| (key, origins(key))));
     parameters.insert("plan", plans);
     parameters.retain(|_, value| !value.is_empty());
-    let hardware = drives().map(|(run, drive @ History { info, .. })| Hardware {
-        hardware_info_id: run.unique_id(drive),
+    let hardware = drives().map(|(run, History { info, .. })| Hardware {
+        hardware_info_id: run.unique(&info.id),
         name: info.place(),
         location: info.origin.bay.as_ref().unwrap_or(&info.target),
         serial_number: &info.serial_number,
@@ -75,9 +88,11 @@ fn start(runs: &[Run]) -> OfRun<'_> {
 }
 
 /// The standard allows a result only with a complete run, so a failure outranks what is unfinished.
-fn end(runs: &[Run]) -> OfRun<'_> {
+fn end(subject: Subject<'_>) -> OfRun<'_> {
+    let runs = subject.runs;
     let count = |verdict| total(runs, |run| run.count(verdict));
-    let all = total(runs, |run| run.drives.len() + run.unlisted() + run.unreachable.len());
+    let all = total(runs, |run| run.drives.len() + run.unlisted() + run.unreachable.len())
+        + subject.absent_hosts().count();
     let (status, result) = match (count(Verdict::Passed), count(Verdict::Skipped)) {
         _ if count(Verdict::Failed) > 0 => (Status::Complete, schema::Outcome::Fail),
         (passed @ 1.., _) if passed == all => (Status::Complete, schema::Outcome::Pass),
@@ -88,13 +103,13 @@ fn end(runs: &[Run]) -> OfRun<'_> {
 }
 
 /// The drive's finished steps, and then one more that gives its verdict.
-fn add_drive<'a>(lines: &mut Vec<Timed<'a>>, run: &'a Run, drive: &'a History) {
-    let id = run.unique_id(drive);
+fn add_drive<'a>(stream: &mut Stream, run: &'a Run, drive: &'a History) {
+    let id = run.unique(&drive.info.id);
     let mut add = |step: &str, name: &str, times: [SystemTime; 2], body: Vec<_>, status| {
         let of_step = |artifact| Artifact::Step { test_step_id: format!("{id}/{step}"), artifact };
-        lines.push((times[0], of_step(OfStep::TestStepStart { name: format!("{id}: {name}") })));
+        stream.push(times[0], of_step(OfStep::TestStepStart { name: format!("{id}: {name}") }));
         let rest = body.into_iter().chain([OfStep::TestStepEnd { status }]);
-        lines.extend(rest.map(|artifact| (times[1], of_step(artifact))));
+        rest.for_each(|artifact| stream.push(times[1], of_step(artifact)));
     };
     for (number, step, result) in run.steps(drive) {
         let ended = drive.margin.ended.get(&number).copied().unwrap_or(run.updated);
