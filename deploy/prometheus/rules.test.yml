@@ -60,6 +60,19 @@ tests:
           - exp_labels: {severity: warning, instance: a, device: sim0/0, outcome: incomplete}
             exp_annotations: {summary: "The job on a sim0/0 ended unfinished"}
 
+  - name: a drive whose own verdict turns
+    interval: 1m
+    input_series:
+      - series: 'smartctl_device_smart_status{instance="a", device="sim0/0"}'
+        values: 1 1 0
+    alert_rule_test:
+      - {alertname: UahciSmartFailing, eval_time: 1m}
+      - alertname: UahciSmartFailing
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, device: sim0/0}
+            exp_annotations: {summary: "a sim0/0 expects to fail"}
+
   - name: a hot drive, and not an old reading
     interval: 1m
     input_series:

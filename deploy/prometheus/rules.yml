@@ -28,6 +28,12 @@ groups:
         annotations:
           summary: "The job on {{ $labels.instance }} {{ $labels.device }} ended unfinished"
 
+      - alert: UahciSmartFailing
+        expr: smartctl_device_smart_status == 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.device }} expects to fail"
+
       # A drive in standby, or in another program's hands, keeps its last reading.
       - alert: UahciDriveHot
         expr: >-

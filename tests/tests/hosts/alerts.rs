@@ -54,7 +54,9 @@ fn exported() -> String {
         stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
         live.clear();
         stream.read_to_string(&mut live).unwrap();
-        ["\"failed\"", "\"incomplete\"", "temperature{"].iter().all(|it| live.contains(it))
+        ["\"failed\"", "\"incomplete\"", "temperature{", "smart_status{"]
+            .iter()
+            .all(|it| live.contains(it))
     });
 
     copies

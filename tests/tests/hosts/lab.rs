@@ -53,7 +53,8 @@ impl Lab {
             .words(&format!(
                 "--net={spaces}/net --mount={spaces}/mnt --pid={spaces}/pid_for_children"
             ))
-            .arg(format!("--wd={}", self.folder.path().display()))
+            .words("env --chdir")
+            .arg(self.folder.path())
             .arg(program)
     }
 

@@ -121,7 +121,7 @@ fn a_run_outlasts_reboots_and_a_lost_host_is_never_a_pass() {
     one.ssh("test $(cat /proc/1/comm) = systemd && ! touch /usr/x && ! mknod /dev/x b 7 0").ok();
 
     // Nothing is destroyed unasked, and the report says why nothing has begun.
-    play(&lab, "").exits(2).prints("0 drives; 2 of 2 hosts missing");
+    play(&lab, "").exits(2).prints("0 drives; 2 of 2 hosts missing").prints("destroys data");
     assert_eq!(verdicts(&lab, RESULTS), ["one not-started", "two not-started"]);
     assert!(report(&lab, "report/report.html").contains("destroys data"));
     let image = format!("root/{ODD}");

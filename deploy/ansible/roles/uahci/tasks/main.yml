@@ -3,7 +3,7 @@
   ansible.builtin.assert:
     quiet: true
     that:
-      - [uahci_controllers, uahci_simulators, uahci_serve_options] | select('string') | length == 0
+      - uahci_controllers is not string and uahci_simulators is not string and uahci_serve_options is not string
       - (uahci_controllers + uahci_simulators) | length > 0
       - (uahci_controllers + uahci_simulators) | reject('string') | length == 0
       - uahci_simulators | reject('match', 'sim([:,]|$)') | length == 0
