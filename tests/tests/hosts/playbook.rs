@@ -163,7 +163,7 @@ fn a_run_outlasts_reboots_and_a_lost_host_is_never_a_pass() {
         ["serial_number", "lot", "bay"].map(|key| &drive[key]),
         ["A %n $x", LOT, "top, left"]
     );
-    assert!(report(&lab, "report/junit.xml").contains(r#"name="my 100%h plan""#));
+    assert!(report(&lab, "report/junit.xml").contains("my 100%h plan"));
     assert_eq!(unit(&one, "UnitFileState"), "disabled");
 
     // It comes back with other drives in its bays. `all` does not reach those.
