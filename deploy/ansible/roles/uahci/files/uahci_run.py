@@ -98,12 +98,13 @@ def await_server() -> None:
 
 def renew() -> None:
     """Restarts a server that is older than its files, unless that would end some work."""
-    # One that is up and does not answer may speak another version of the protocol.
     wait_until(lambda: SOCKET.exists() or not is_active("uahci.service"))
     since = SOCKET.stat().st_mtime if SOCKET.exists() else time.time()
     if any(os.stat(file).st_ctime > since for file in SERVER_FILES):
-        is_held = any(bay["state"] in ("held", "filling") for bay in bays() or [])
-        if is_held or any(is_active(run.unit) for run in Run.all()):
+        states = {bay["state"] for bay in bays() or []}
+        # One that is up and does not answer may speak an older protocol, and be at work.
+        is_idle = not states & {"held", "filling"} if states else not is_active("uahci.service")
+        if not is_idle or any(is_active(run.unit) for run in Run.all()):
             print("busy")
             return
         systemctl("restart", "uahci.service")
