@@ -14,6 +14,7 @@ const ODD: &str = r#"50%n $HOME "a\b" 'c' `id`"#;
 const LOT: &str = "--x %i ${HOME}; {{ 7 * 7 }}";
 const PLAN_FILE: &str = "my 100%h plan.toml";
 const RESULTS: &str = "all 100% results";
+const RUNNER: &str = "/usr/local/libexec/uahci-run";
 const RUN: &str = "week-51";
 
 /// Each drive is written, waits for the test's word, and is then read.
@@ -120,10 +121,15 @@ fn a_run_outlasts_reboots_and_a_lost_host_is_never_a_pass() {
     let (one, two) = (lab.boot("one", 1), lab.boot("two", 2));
     one.ssh("test $(cat /proc/1/comm) = systemd && ! touch /usr/x && ! mknod /dev/x b 7 0").ok();
 
-    // Nothing is destroyed unasked, and the report says why nothing has begun.
-    play(&lab, "").exits(2).prints("0 drives; 2 of 2 hosts missing").prints("destroys data");
+    // Nothing is destroyed unasked, and no host has a controller to bind. The report says so.
+    let controllers = "{{ ['0000:ff:1f.7'] if inventory_hostname == 'two' else [] }}";
+    play(&lab, "-e")
+        .arg(json!({ "uahci_controllers": controllers }).to_string())
+        .exits(2)
+        .prints("0 drives; 2 of 2 hosts missing");
     assert_eq!(verdicts(&lab, RESULTS), ["one not-started", "two not-started"]);
-    assert!(report(&lab, "report/report.html").contains("destroys data"));
+    let page = report(&lab, "report/report.html");
+    assert!(page.contains("destroys data") && page.contains("0000:ff:1f.7"), "{page}");
     let image = format!("root/{ODD}");
     assert!(fs::read(one.path(&image)).unwrap().iter().all(|&byte| byte == 0));
 
@@ -132,6 +138,21 @@ fn a_run_outlasts_reboots_and_a_lost_host_is_never_a_pass() {
     until("all drives wait", || begun(&one, 2) + begun(&two, 2) == 4);
     let before = [&one, &two].map(processes);
     assert_unchanged(&play(&lab, "-e uahci_destroy=all").exits(2));
+    one.ssh(&format!("touch /etc/default/uahci && {RUNNER} renew")).ok().prints("busy");
+    for (key, value, complaint) in [
+        ("lot", json!("next"), "the run week-51 has not ended"),
+        ("fetched", json!(true), "is not begun again"),
+        ("destroy", json!(true), "uahci_destroy takes"),
+        ("expect", json!([123_456]), "each in quotes"),
+    ] {
+        let job = fs::read(one.path(&format!("var/lib/uahci/{RUN}/job.json"))).unwrap();
+        let mut job: Value = serde_json::from_slice(&job).unwrap();
+        job[key] = value;
+        one.ssh(&format!("{RUNNER} start other"))
+            .stdin(job.to_string())
+            .exits(2)
+            .complains(complaint);
+    }
     assert_eq!([&one, &two].map(processes), before);
     assert_eq!(
         verdicts(&lab, RESULTS),
