@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 UAHCI = "/usr/local/bin/uahci"
+SERVER = "uahci.service"
 SOCKET = Path("/run/uahci/socket")
 RUNS = Path("/var/lib/uahci")
 # A reboot empties it, so leave to begin a run never outlasts one.
@@ -91,24 +92,34 @@ def bays() -> list[dict[str, Any]] | None:
 
 
 def await_server() -> None:
-    wait_until(lambda: bays() is not None or not is_active("uahci.service"))
+    wait_until(lambda: bays() is not None or not is_active(SERVER))
     if bays() is None:
-        fail(f"uahci.service does not answer: {last_words('uahci.service')}", TRY_AGAIN)
+        fail(f"{SERVER} does not answer: {last_words(SERVER)}", TRY_AGAIN)
+
+
+def is_outdated() -> bool:
+    wait_until(lambda: SOCKET.exists() or not is_active(SERVER))
+    since = SOCKET.stat().st_mtime if SOCKET.exists() else 0
+    return any(os.stat(file).st_ctime > since for file in SERVER_FILES)
+
+
+def is_busy() -> bool:
+    states = {bay["state"] for bay in bays() or []}
+    # A server that does not answer may speak an older protocol, and be at work.
+    if not states or states & {"held", "filling"}:
+        return True
+    return any(is_active(run.unit) for run in Run.all())
 
 
 def renew() -> None:
-    """Restarts a server that is older than its files, unless that would end some work."""
-    wait_until(lambda: SOCKET.exists() or not is_active("uahci.service"))
-    since = SOCKET.stat().st_mtime if SOCKET.exists() else time.time()
-    if any(os.stat(file).st_ctime > since for file in SERVER_FILES):
-        states = {bay["state"] for bay in bays() or []}
-        # One that is up and does not answer may speak an older protocol, and be at work.
-        is_idle = not states & {"held", "filling"} if states else not is_active("uahci.service")
-        if not is_idle or any(is_active(run.unit) for run in Run.all()):
+    """Starts the server, or restarts one that is older than its files, unless that ends work."""
+    if is_outdated() or not is_active(SERVER):
+        if is_active(SERVER) and is_busy():
             print("busy")
             return
-        systemctl("restart", "uahci.service")
-        print("restarted")
+        # If this fails, the server's own words say more than systemctl's.
+        ask("systemctl", "restart", SERVER)
+        print("started")
     await_server()
 
 

@@ -44,19 +44,18 @@
   loop_control:
     label: "{{ item.dest }}"
 
-- name: Start the service
+- name: Enable the service
   ansible.builtin.systemd_service:
     name: uahci
     enabled: true
-    state: started
     daemon_reload: true
 
 # A handler would forget a restart that has to wait for a run to end.
-- name: Restart it if it is out of date, unless a drive is at work
+- name: Start it, or restart it if it is out of date and no drive is at work
   ansible.builtin.command:
     argv: ["{{ uahci_runner }}", renew]
   register: uahci_renewed
-  changed_when: uahci_renewed.stdout | default('') == 'restarted'
+  changed_when: uahci_renewed.stdout | default('') == 'started'
 
 - name: Say that the restart has to wait
   when: uahci_renewed.stdout | default('') == 'busy'
