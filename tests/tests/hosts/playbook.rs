@@ -121,7 +121,7 @@ fn a_run_outlasts_reboots_and_a_lost_host_is_never_a_pass() {
     let (one, two) = (lab.boot("one", 1), lab.boot("two", 2));
     one.ssh("test $(cat /proc/1/comm) = systemd && ! touch /usr/x && ! mknod /dev/x b 7 0").ok();
 
-    // Nothing is destroyed unasked, and no host has a controller to bind. The report says so.
+    // Nothing is destroyed unasked, and `bind` finds no bus. The report has both reasons.
     let controllers = "{{ ['0000:ff:1f.7'] if inventory_hostname == 'two' else [] }}";
     play(&lab, "-e")
         .arg(json!({ "uahci_controllers": controllers }).to_string())
@@ -129,7 +129,7 @@ fn a_run_outlasts_reboots_and_a_lost_host_is_never_a_pass() {
         .prints("0 drives; 2 of 2 hosts missing");
     assert_eq!(verdicts(&lab, RESULTS), ["one not-started", "two not-started"]);
     let page = report(&lab, "report/report.html");
-    assert!(page.contains("destroys data") && page.contains("0000:ff:1f.7"), "{page}");
+    assert!(page.contains("destroys data") && page.contains("cannot read /sys/bus"), "{page}");
     let image = format!("root/{ODD}");
     assert!(fs::read(one.path(&image)).unwrap().iter().all(|&byte| byte == 0));
 
