@@ -161,7 +161,7 @@ def test_without_consent_nothing_is_written_or_left_changed(tmp_path: Path) -> N
     run = bay.run()
     sent = {(it.opcode, it.feature, it.lba & 0xFF) for it in bay.sent()}
     assert (run.status, len(run.passed) > 40) == (0, True)
-    reads = {0x0B, 0x2F, 0x42, 0x47, 0x60, 0xE0, 0xE5, 0xEC}
+    reads = {0x0B, 0x25, 0x2F, 0x42, 0x47, 0x60, 0xE0, 0xE5, 0xEC}
     others = {(opcode, feature) for opcode, feature, _ in sent if opcode not in reads}
     assert others == {(0xB0, 0xD0), (0xB0, 0xD1), (0xB0, 0xD5), (0xB0, 0xD6), (0xEF, 0xC3)}
     assert {lba for opcode, feature, lba in sent if (opcode, feature) == (0xB0, 0xD6)} == {0xE0}
@@ -275,6 +275,11 @@ def test_power_cycle_is_believed_only_if_the_drive_counts_it(tmp_path: Path) -> 
 def test_unwritable_sector_is_believed_only_if_a_write_fails() -> None:
     run = Bay("sim:hdd").run(*DESTROY, "--unwritable", "3e8h", "-k", "bad_sector")
     assert set(run.skipped.values()) == {"the drive can write LBA 1000, which --unwritable names"}
+
+
+def test_smart_logs_are_checked_without_a_directory() -> None:
+    run = Bay("sim:hdd,no-log=0,bad-checksum=6").run("-k", "01h or 06h")
+    assert (run.passed, set(run.failed)) == ({"logs::log_adds_up[01h]"}, {"logs::log_adds_up[06h]"})
 
 
 def test_directory_that_hangs_is_one_failure() -> None:

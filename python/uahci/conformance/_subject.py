@@ -185,7 +185,7 @@ class Subject:
         """Also shows that a read fails for the reason that the test gives it, and no other."""
         premise(not self.locked, "the drive is locked by a password")
         premise(len(self.sound) >= _FEWEST_SECTORS, f"it takes {_FEWEST_SECTORS} good sectors")
-        self.send(self.verify(self.scratch)).check()
+        self.send(self.read(self.scratch)).check()
 
     def needs_consent(self, deed: str = "destroys data") -> None:
         premise(self._had_consent, f"{deed}, so it needs --destroy")
@@ -243,9 +243,13 @@ class Subject:
     def verify(self, lba: int, count: int = 1) -> Command:
         return Command(0x42 if self.identity.supports_lba48 else 0x40, lba=lba, count=count)
 
-    def verify_past_end(self) -> Result:
+    def read(self, lba: int) -> Command:
+        opcode = 0x25 if self.identity.supports_lba48 else 0xC8
+        return Command(opcode, lba=lba, count=1, read=self.identity.sector_size)
+
+    def read_past_end(self) -> Result:
         """Provokes a failure that does no harm."""
-        result = self.send(self.verify(self.identity.sectors))
+        result = self.send(self.read(self.identity.sectors))
         premise(not result, "the drive does not fail a read beyond its last sector")
         return result
 

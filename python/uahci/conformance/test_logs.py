@@ -68,7 +68,10 @@ def test_log_adds_up(subject: Subject, log: int, route: Route) -> None:
     """
     if log != 0x11:
         subject.needs_smart()
-    pages = subject.needs_log(log, route)
+    # SMART needs no directory, and IDENTIFY claims its error log and its self-tests.
+    is_implied = subject.word(84) & {0x01: 1, 0x06: 2}.get(log, 0)
+    has_directory = isinstance(subject.directory(route), dict)
+    pages = 1 if is_implied and not has_directory else subject.needs_log(log, route)
     # The others have one page, whatever room the directory gives them.
     pages = pages if log in (0x03, 0x07) else 1
     assert_adds_up(subject.drive.read_log(log, 0, pages, route=route))

@@ -25,10 +25,10 @@ def request_sense(subject: Subject) -> Sense:
 
 def provoke_sense(subject: Subject) -> Sense:
     """Leaves sense data with the drive, and says what it is."""
-    subject.verify_past_end()
+    subject.read_past_end()
     sense = request_sense(subject)
     premise(sense != NONE, NO_SENSE)
-    subject.verify_past_end()
+    subject.read_past_end()
     return sense
 
 
@@ -67,7 +67,7 @@ def test_failure_leaves_sense(subject: Subject, reporting: None) -> None:
 
     Source: HC310 p. 236, which takes its keys from SPC-4.
     """
-    subject.verify_past_end()
+    subject.read_past_end()
     sense = request_sense(subject)
     keys = {0x05: "Illegal Request", 0x0B: "Aborted Command"}
     assert sense.key in keys, str(sense)
@@ -79,7 +79,7 @@ def test_unreadable_sector_is_a_medium_error(subject: Subject, reporting: None) 
 
     Source: HC310 p. 236, which takes its codes from SPC-4.
     """
-    result = subject.send(subject.verify(subject.spoil_a_sector()))
+    result = subject.send(subject.read(subject.spoil_a_sector()))
     premise(not result, "the drive reads a sector that was made unreadable")
     sense = request_sense(subject)
     assert (sense.key, sense.asc) == (0x03, 0x11), str(sense)
@@ -90,7 +90,7 @@ def test_status_announces_sense(subject: Subject, reporting: None) -> None:
 
     Source: HC580 p. 55, 9.2.9.
     """
-    result = subject.verify_past_end()
+    result = subject.read_past_end()
     premise(request_sense(subject) != NONE, NO_SENSE)
     assert ata.has_status(result, ata.SENSE), str(result)
 

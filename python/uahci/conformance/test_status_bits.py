@@ -21,7 +21,7 @@ def test_failure_has_an_error_bit(subject: Subject) -> None:
     Source: HC580 p. 55, 9.2.8.
     """
     subject.needs_medium()
-    result = subject.verify_past_end()
+    result = subject.read_past_end()
     assert result.error, str(result)
 
 
@@ -31,7 +31,7 @@ def test_read_past_the_end_fails(subject: Subject) -> None:
     Source: Linux's libata for IDNF; QEMU's disk for ABRT.
     """
     subject.needs_medium()
-    result = subject.send(subject.verify(subject.identity.sectors))
+    result = subject.send(subject.read(subject.identity.sectors))
     assert ata.has_status(result, ata.ERR), str(result)
     premise(result.error, "the drive fails commands with no bit in ERROR")
     names = {ata.IDNF: "IDNF", ata.ABRT: "ABRT", ata.IDNF | ata.ABRT: "IDNF and ABRT"}
@@ -39,8 +39,18 @@ def test_read_past_the_end_fails(subject: Subject) -> None:
     subject.reading("A read past the end fails with", names[result.error])
 
 
+def test_verify_past_the_end_fails(subject: Subject) -> None:
+    """READ VERIFY is a read but for its data, and so fails beyond the last sector too.
+
+    Source: Linux's libata, which answers SCSI's VERIFY with it.
+    """
+    subject.needs_medium()
+    result = subject.send(subject.verify(subject.identity.sectors))
+    assert ata.has_status(result, ata.ERR), str(result)
+
+
 def test_unreadable_sector_is_named(subject: Subject) -> None:
-    """A read that meets an unreadable sector fails with UNC, and with that sector's address.
+    """A READ VERIFY that meets an unreadable sector fails with UNC, and with that sector's address.
 
     Source: smartmontools and Linux's libata, which both go by it.
     """

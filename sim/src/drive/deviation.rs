@@ -66,6 +66,7 @@ pub enum Deviation {
     ErrorWithoutErr,
     ErrWithoutError,
     ReadsPastEnd,
+    VerifiesPastEnd,
     AbortsPastEnd,
     BlamesFirstSector,
     FaultSparesPowerCheck,
@@ -174,7 +175,8 @@ pub const BREAKS: &[(&str, Deviation)] = &[
     // STATUS and ERROR.
     ("error-without-err", ErrorWithoutErr),
     ("err-without-error", ErrWithoutError),
-    ("reads-past-end", ReadsPastEnd),
+    ("reads-past-end", ReadsPastEnd), // the address wraps around
+    ("verifies-past-end", VerifiesPastEnd),
     ("unc-address", BlamesFirstSector), // of a READ VERIFY
     ("fault-spares", FaultSparesPowerCheck),
     ("fault-hidden", FaultHiddenByIdentify),
@@ -252,7 +254,7 @@ impl Drive {
         for deviation in &self.config.deviations {
             match (deviation, ending.error) {
                 (ErrorWithoutErr, 0) if is_verify => ending.error = error::ABORT,
-                (ErrWithoutError, error::NOT_FOUND) if is_verify => ending.error = 0,
+                (ErrWithoutError, error::NOT_FOUND) if sent.command != 0x60 => ending.error = 0,
                 (BlamesFirstSector, error::UNCORRECTABLE) if is_verify => ending.lba = sent.lba,
                 (FaultHiddenByIdentify, 0) if sent.command == 0xec => {
                     ending.status &= !status::DEVICE_FAULT;

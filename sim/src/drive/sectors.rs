@@ -17,9 +17,11 @@ use super::{Drive, DriveError};
 impl Drive {
     /// Reads, or without `data` verifies. What comes before a bad sector is delivered.
     pub(super) fn read(&mut self, span: Span, data: Option<&mut dyn DataPort>) -> Step {
-        if data.is_none() && span.lba >= self.sectors() && self.does(Deviation::ReadsPastEnd) {
-            return Ok(Reply::DONE);
-        }
+        let lax = if data.is_some() { Deviation::ReadsPastEnd } else { Deviation::VerifiesPastEnd };
+        let span = Span {
+            lba: if self.does(lax) { span.lba % self.sectors().max(1) } else { span.lba },
+            ..span
+        };
         let lbas = self.check_range(span)?;
         self.sct.segment_initialized &= !self.does(Deviation::FlagLostByRead);
         let unreadable = self.flaws.first(&lbas, FlawKind::is_unreadable);
