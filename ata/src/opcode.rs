@@ -32,7 +32,6 @@ pub(crate) enum Class {
 
 #[derive(Clone, Copy)]
 struct Facts {
-    name: &'static str,
     width: Width,
     /// For an opcode with subcommands, the protocol of most of them.
     protocol: Protocol,
@@ -44,19 +43,24 @@ macro_rules! opcodes {
         impl Opcode {
             $(#[doc = concat!($name, ".")] pub const $constant: Self = Self($code);)*
 
-            #[inline]
-            const fn facts(self) -> Option<Facts> {
+            /// The command's name, or `None` for a reserved or vendor code.
+            pub fn name(self) -> Option<&'static str> {
                 match self.0 {
-                    $($code => Some(Facts {
-                        name: $name,
-                        width: Width::$width,
-                        protocol: Protocol::$protocol,
-                        class: Class::$class,
-                    }),)*
+                    $($code => Some($name),)*
                     _ => None,
                 }
             }
         }
+
+        const FACTS: &[Option<Facts>; 256] = &{
+            let mut table = [None; 256];
+            $(table[$code] = Some(Facts {
+                width: Width::$width,
+                protocol: Protocol::$protocol,
+                class: Class::$class,
+            });)*
+            table
+        };
     };
 }
 
@@ -179,9 +183,9 @@ pub(crate) const DCO_IDENTIFY: u16 = 0xC2;
 const DCO_SET: u16 = 0xC3;
 
 impl Opcode {
-    /// The command's name, or `None` for a reserved or vendor code.
-    pub fn name(self) -> Option<&'static str> {
-        self.facts().map(|facts| facts.name)
+    #[inline]
+    fn facts(self) -> Option<Facts> {
+        FACTS[usize::from(self.0)]
     }
 
     /// The name of the subcommand that `feature` selects, or else of the command.

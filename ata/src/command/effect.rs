@@ -50,22 +50,9 @@ impl Command {
     /// `payload` is the data that goes to the drive, or its start: the first word of an SCT key
     /// sector tells a change of time limit from an erase of the whole disk. Without it, a command
     /// whose data decides is destructive.
-    #[inline]
+    // Inlined, this is worked out at compile time for a command that is built in place.
+    #[inline(always)]
     pub fn effect(&self, payload: &[u8]) -> Effect {
-        match (self.opcode, self.protocol) {
-            (Opcode::READ_FPDMA_QUEUED, Protocol::QueuedIn) => Effect::Harmless,
-            (Opcode::WRITE_FPDMA_QUEUED, Protocol::QueuedOut) => Effect::WritesSectors,
-            _ => self.judge(payload),
-        }
-    }
-
-    /// Which time-out suits the command. `payload` is as for [`effect`](Self::effect).
-    #[inline]
-    pub fn pace(&self, payload: &[u8]) -> Pace {
-        if self.protocol.is_queued() { Pace::Normal } else { self.non_queued_pace(payload) }
-    }
-
-    fn judge(&self, payload: &[u8]) -> Effect {
         if !self.has_its_own_direction() {
             return Effect::Destructive;
         }
@@ -78,17 +65,43 @@ impl Command {
         }
     }
 
+    /// Which time-out suits the command. `payload` is as for [`effect`](Self::effect).
+    pub fn pace(&self, payload: &[u8]) -> Pace {
+        match (self.opcode, self.feature) {
+            _ if self.protocol.is_queued() => Pace::Normal,
+            (Opcode::FLUSH_CACHE | Opcode::FLUSH_CACHE_EXT, _)
+            | (Opcode::STANDBY | Opcode::STANDBY_IMMEDIATE | Opcode::SLEEP, _)
+            | (Opcode::DOWNLOAD_MICROCODE | Opcode::DOWNLOAD_MICROCODE_DMA, _)
+            | (Opcode::SET_FEATURES, DISABLE_WRITE_CACHE) => Pace::Flush,
+            (Opcode::SECURITY_ERASE_UNIT | Opcode::SET_SECTOR_CONFIGURATION_EXT, _) => Pace::Long,
+            (Opcode::SMART, smart::EXECUTE_OFFLINE) if self.lba.get() as u8 > 0x80 => Pace::Long,
+            _ if !self.protocol.is_out() => Pace::Normal,
+            _ => match (self.log_address(), key_words(payload)) {
+                (Some(LogAddress::SCT_COMMAND), Some([SCT_WRITE_SAME, 0x0101..=0x0103, _])) => {
+                    Pace::Long
+                }
+                // The sector for a foreground Write Same completes only when the fill does.
+                (Some(LogAddress::SCT_DATA), _) => Pace::Long,
+                _ => Pace::Normal,
+            },
+        }
+    }
+
     /// PIO and DMA look alike to an AHCI controller, so either will do.
+    #[inline(always)]
     fn has_its_own_direction(&self) -> bool {
         let shape =
             |protocol: Protocol| (protocol.is_in(), protocol.is_out(), protocol.is_queued());
-        self.opcode.protocol(self.feature).map(shape) == Some(shape(self.protocol))
+        let own = self.opcode.protocol(self.feature);
+        own.is_some_and(|own| own == self.protocol || shape(own) == shape(self.protocol))
     }
 
+    #[inline]
     fn queued_subcommand(&self) -> u16 {
         (self.count >> 8) & 0x1F
     }
 
+    #[inline]
     fn is_trim(&self) -> bool {
         match self.opcode {
             Opcode::DATA_SET_MANAGEMENT | Opcode::DATA_SET_MANAGEMENT_XL => self.feature == TRIM,
@@ -100,6 +113,7 @@ impl Command {
         }
     }
 
+    #[inline(always)]
     fn is_harmless_subcommand(&self, payload: &[u8]) -> bool {
         match self.opcode {
             Opcode::SMART => match self.feature {
@@ -126,7 +140,7 @@ impl Command {
         }
     }
 
-    fn is_harmless_log_write(&self, payload: &[u8]) -> bool {
+    fn is_harmless_log_write(self, payload: &[u8]) -> bool {
         match self.log_address() {
             Some(LogAddress::SELECTIVE_SELF_TEST | LogAddress::DURATION_LIMITS) => true,
             // With more than one page, a drive might take a later one for the key sector.
@@ -141,26 +155,6 @@ impl Command {
                 )
             ),
             _ => false,
-        }
-    }
-
-    fn non_queued_pace(&self, payload: &[u8]) -> Pace {
-        match (self.opcode, self.feature) {
-            (Opcode::FLUSH_CACHE | Opcode::FLUSH_CACHE_EXT, _)
-            | (Opcode::STANDBY | Opcode::STANDBY_IMMEDIATE | Opcode::SLEEP, _)
-            | (Opcode::DOWNLOAD_MICROCODE | Opcode::DOWNLOAD_MICROCODE_DMA, _)
-            | (Opcode::SET_FEATURES, DISABLE_WRITE_CACHE) => Pace::Flush,
-            (Opcode::SECURITY_ERASE_UNIT | Opcode::SET_SECTOR_CONFIGURATION_EXT, _) => Pace::Long,
-            (Opcode::SMART, smart::EXECUTE_OFFLINE) if self.lba.get() as u8 > 0x80 => Pace::Long,
-            _ if !self.protocol.is_out() => Pace::Normal,
-            _ => match (self.log_address(), key_words(payload)) {
-                (Some(LogAddress::SCT_COMMAND), Some([SCT_WRITE_SAME, 0x0101..=0x0103, _])) => {
-                    Pace::Long
-                }
-                // The sector for a foreground Write Same completes only when the fill does.
-                (Some(LogAddress::SCT_DATA), _) => Pace::Long,
-                _ => Pace::Normal,
-            },
         }
     }
 }
