@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ptr::{self, NonNull};
+use std::sync::Arc;
 
 use memmap2::MmapRaw;
 use volatile::VolatilePtr;
@@ -29,11 +30,13 @@ pub trait RegisterIo: fmt::Debug + Send + Sync + 'static {
 /// An access that is unaligned or outside the BAR goes nowhere, and reads as all ones.
 #[derive(Debug)]
 pub struct Registers {
-    access: Access,
+    access: Arc<Access>,
+    /// Where in the BAR they begin.
+    base: Offset,
     size: usize,
     /// The size if they are mapped, and otherwise 0, so that one test leads to a plain access.
     mapped: usize,
-    /// The start of the mapping, as a number whose provenance is exposed.
+    /// Their address in the mapping, as a number whose provenance is exposed.
     start: usize,
 }
 
@@ -47,12 +50,28 @@ impl Registers {
     /// Registers in the first `size` bytes of a writable mapping.
     pub(crate) fn mapped(map: MmapRaw, size: usize) -> Self {
         let (size, start) = (size.min(map.len()), map.as_mut_ptr().expose_provenance());
-        Self { access: Access::Mapped { _map: map }, size, mapped: size, start }
+        let access = Arc::new(Access::Mapped { _map: map });
+        Self { access, base: Offset(0), size, mapped: size, start }
     }
 
     /// `size` bytes of registers behind calls.
     pub fn indirect(io: impl RegisterIo, size: usize) -> Self {
-        Self { access: Access::Indirect(Box::new(io)), size, mapped: 0, start: 0 }
+        let access = Arc::new(Access::Indirect(Box::new(io)));
+        Self { access, base: Offset(0), size, mapped: 0, start: 0 }
+    }
+
+    /// The registers from `first` on, with offsets that count from there. If `first` is unaligned
+    /// or outside the BAR there are none.
+    #[doc(hidden)]
+    pub fn starting_at(&self, first: Offset) -> Self {
+        let skipped = if first.is_within(self.size) { first.0 as usize } else { self.size };
+        Self {
+            access: self.access.clone(),
+            base: Offset(self.base.0.saturating_add(first.0)),
+            size: self.size - skipped,
+            mapped: self.mapped.saturating_sub(skipped),
+            start: self.start + skipped,
+        }
     }
 
     /// The size of the BAR in bytes.
@@ -62,7 +81,7 @@ impl Registers {
 
     /// Whether an access is a plain load or store rather than a call.
     pub fn is_mapped(&self) -> bool {
-        matches!(self.access, Access::Mapped { .. })
+        matches!(*self.access, Access::Mapped { .. })
     }
 
     /// Reads a register. What the device wrote to memory before it answered is visible afterwards.
@@ -99,19 +118,21 @@ impl Registers {
     // The count of instructions leaves these two out by name.
     #[inline(never)]
     fn read_by_call(&self, offset: Offset) -> u32 {
-        self.io(offset).map_or(NO_ANSWER, |io| io.read(offset))
+        self.io(offset).map_or(NO_ANSWER, |(io, offset)| io.read(offset))
     }
 
     #[inline(never)]
     fn write_by_call(&self, offset: Offset, value: u32) {
-        if let Some(io) = self.io(offset) {
+        if let Some((io, offset)) = self.io(offset) {
             io.write(offset, value);
         }
     }
 
-    fn io(&self, offset: Offset) -> Option<&dyn RegisterIo> {
-        match &self.access {
-            Access::Indirect(io) if offset.is_within(self.size) => Some(&**io),
+    fn io(&self, offset: Offset) -> Option<(&dyn RegisterIo, Offset)> {
+        match &*self.access {
+            Access::Indirect(io) if offset.is_within(self.size) => {
+                Some((&**io, Offset(self.base.0.checked_add(offset.0)?)))
+            }
             _ => None,
         }
     }
@@ -121,5 +142,44 @@ impl Offset {
     #[inline]
     fn is_within(self, size: usize) -> bool {
         self.0.is_multiple_of(4) && self.0 as usize + 4 <= size
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use memmap2::MmapMut;
+
+    use super::*;
+
+    const SIZE: usize = 64;
+
+    #[derive(Debug, Default)]
+    struct Array(Mutex<[u32; SIZE / 4]>);
+
+    impl RegisterIo for Array {
+        fn read(&self, offset: Offset) -> u32 {
+            self.0.lock().unwrap()[offset.0 as usize / 4]
+        }
+
+        fn write(&self, offset: Offset, value: u32) {
+            self.0.lock().unwrap()[offset.0 as usize / 4] = value;
+        }
+    }
+
+    #[test]
+    fn a_part_of_a_bar_reaches_the_same_registers_and_no_others() {
+        let mapped = Registers::mapped(MmapMut::map_anon(4096).unwrap().into(), SIZE);
+        for bar in [mapped, Registers::indirect(Array::default(), SIZE)] {
+            let part = bar.starting_at(Offset(16)).starting_at(Offset(32));
+            part.write(Offset(12), 7);
+            assert_eq!((bar.read(Offset(60)), part.read(Offset(16))), (7, NO_ANSWER));
+            for first in [2, 64, u32::MAX - 3] {
+                assert_eq!(bar.starting_at(Offset(first)).read(Offset(0)), NO_ANSWER);
+            }
+            drop(bar);
+            assert_eq!(part.read(Offset(12)), 7);
+        }
     }
 }

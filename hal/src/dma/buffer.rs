@@ -12,11 +12,15 @@ use super::{DmaRegion, Domain, Iova};
 ///
 /// It is a plain `[u8]` while the program holds it, and moves into the queue for as long as a
 /// command uses it. Its region is unmapped when the last of its buffers is dropped.
-pub struct Buffer {
+// Boxed, because it is moved several times for each command, and one word moves in a register.
+pub struct Buffer(Box<Extent>);
+
+struct Extent {
     start: NonNull<u8>,
     len: u32,
     iova: Iova,
-    region: Arc<DmaRegion>,
+    domain: Domain,
+    _region: Arc<DmaRegion>,
 }
 
 // SAFETY: a buffer is the only way to its bytes, like a `Box<[u8]>`.
@@ -34,31 +38,32 @@ impl Buffer {
         let region = Arc::new(region);
         (0..region.size() / stride).filter_map(move |index| {
             let offset = index * stride;
-            Some(Self {
+            Some(Self(Box::new(Extent {
                 start: NonNull::new(region.claim.as_ref()?.pages().as_ptr().wrapping_add(offset))?,
                 len,
                 iova: Iova(region.iova.0.checked_add(u32::try_from(offset).ok()?)?),
-                region: Arc::clone(&region),
-            })
+                domain: region.domain,
+                _region: Arc::clone(&region),
+            })))
         })
     }
 
     /// The size in bytes. Unlike `len`, this makes no reference to the bytes.
     #[inline]
     pub fn size(&self) -> u32 {
-        self.len
+        self.0.len
     }
 
     /// The device's address of the first byte.
     #[inline]
     pub fn iova(&self) -> Iova {
-        self.iova
+        self.0.iova
     }
 
     /// The address space that the buffer is mapped in.
     #[inline]
     pub fn domain(&self) -> Domain {
-        self.region.domain
+        self.0.domain
     }
 }
 
@@ -68,7 +73,7 @@ impl Deref for Buffer {
     #[inline]
     fn deref(&self) -> &[u8] {
         // SAFETY: `carve` gave this buffer bytes of its own inside the region, which it keeps alive.
-        unsafe { slice::from_raw_parts(self.start.as_ptr(), self.len as usize) }
+        unsafe { slice::from_raw_parts(self.0.start.as_ptr(), self.0.len as usize) }
     }
 }
 
@@ -76,12 +81,12 @@ impl DerefMut for Buffer {
     #[inline]
     fn deref_mut(&mut self) -> &mut [u8] {
         // SAFETY: as for `deref`, and `&mut self` rules out any other reference.
-        unsafe { slice::from_raw_parts_mut(self.start.as_ptr(), self.len as usize) }
+        unsafe { slice::from_raw_parts_mut(self.0.start.as_ptr(), self.0.len as usize) }
     }
 }
 
 impl fmt::Debug for Buffer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Buffer({} bytes at {:#x})", self.len, self.iova.0)
+        write!(f, "Buffer({} bytes at {:#x})", self.0.len, self.0.iova.0)
     }
 }

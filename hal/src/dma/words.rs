@@ -1,6 +1,7 @@
 //! Memory that the driver and the device use at the same time.
 
 use std::ptr::NonNull;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
@@ -13,13 +14,16 @@ use crate::barrier;
 /// [`Registers`](crate::Registers) that order them.
 ///
 /// An index wraps at `N`, so no index reaches outside. With a power of two that costs nothing.
-#[derive(Debug)]
+/// A clone is the same words, which stay mapped until the last one is dropped.
+#[derive(Clone, Debug)]
 pub struct DmaWords<const N: usize> {
     start: NonNull<[AtomicU64; N]>,
-    region: DmaRegion,
+    iova: Iova,
+    domain: Domain,
+    _region: Arc<DmaRegion>,
 }
 
-// SAFETY: `start` stands for a shared reference to atomics, which live as long as `region`.
+// SAFETY: `start` stands for a shared reference to atomics, which live as long as `_region`.
 unsafe impl<const N: usize> Send for DmaWords<N> {}
 // SAFETY: as for `Send`.
 unsafe impl<const N: usize> Sync for DmaWords<N> {}
@@ -31,19 +35,20 @@ impl<const N: usize> DmaWords<N> {
     /// Takes over a region, or returns `None` if it is smaller than [`Self::SIZE`].
     pub fn new(region: DmaRegion) -> Option<Self> {
         let claim = region.claim.as_ref().filter(|_| region.size() >= Self::SIZE)?;
-        Some(Self { start: NonNull::new(claim.share_as_words().cast())?, region })
+        let start = NonNull::new(claim.share_as_words().cast())?;
+        Some(Self { start, iova: region.iova, domain: region.domain, _region: Arc::new(region) })
     }
 
     /// The device's address of a word.
     #[inline]
     pub fn iova(&self, index: usize) -> Iova {
-        Iova(self.region.iova.0.wrapping_add((index % N * size_of::<u64>()) as u32))
+        Iova(self.iova.0.wrapping_add((index % N * size_of::<u64>()) as u32))
     }
 
     /// The address space that the words are mapped in.
     #[inline]
     pub fn domain(&self) -> Domain {
-        self.region.domain
+        self.domain
     }
 
     /// Reads a word.

@@ -104,6 +104,7 @@ impl Common {
         self.word(word).store(value, SeqCst);
     }
 
+    #[inline]
     pub fn has(&self, port: u8, mark: Mark) -> bool {
         self.marks(port).load(SeqCst) & 1 << mark as u8 != 0
     }
@@ -120,6 +121,7 @@ impl Common {
         &self.words()[2 * PORTS + usize::from(port) % PORTS]
     }
 
+    #[inline]
     fn marks(&self, port: u8) -> &AtomicU64 {
         &self.words()[PORTS + usize::from(port) % PORTS]
     }
