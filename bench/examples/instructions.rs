@@ -7,6 +7,8 @@
 //! and a read of the real clock for each timestamp. Only the simulator does not, from the call that
 //! stands for a register access or that lets the drive work.
 
+mod metered;
+
 use std::collections::VecDeque;
 use std::error::Error;
 use std::hint::black_box;
@@ -17,10 +19,13 @@ use std::{env, fs, thread};
 
 use uahci::ata::{Command, Lba, SectorCount};
 use uahci::hal::protocol::Request;
-use uahci::hal::{self, Bar, ConfigOffset, Hal, Offset, Registers, Served};
+use uahci::hal::{Hal, Offset, Served};
 use uahci::{Buffer, Completion, Controller, Data, Queue, Timestamp};
+use uahci_bench::{Job, Pattern, Workload};
 use uahci_serve::{Server, Settings};
 use uahci_sim::{Simulator, Spec};
+
+use self::metered::{Meter, Metered};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -30,11 +35,13 @@ const COMMANDS: u64 = 6400;
 const LATENCY: Duration = Duration::from_micros(640);
 /// Tells the process under callgrind which case to run.
 const CASE_VARIABLE: &str = "UAHCI_CASE";
-const CASES: [(&str, &str); 4] = [
+const CASES: [(&str, &str); 6] = [
     ("batch-1", "a 4 KiB read, with a poll and a doorbell for each"),
     ("batch-32", "a 4 KiB read, in batches of 32"),
     ("smart", "a SMART READ DATA"),
     ("served", "a 4 KiB read, in batches of 32, by a client of a server"),
+    ("job-1", "a 4 KiB read by `uahci bench` at depth 1, statistics included"),
+    ("job-32", "a 4 KiB read by `uahci bench` in batches of 32, statistics included"),
 ];
 
 fn main() -> Result<()> {
@@ -42,6 +49,8 @@ fn main() -> Result<()> {
         Ok("batch-1") => return under_callgrind::<true>(DEPTH, 1),
         Ok("batch-32") => return under_callgrind::<true>(DEPTH, DEPTH),
         Ok("served") => return as_client(),
+        Ok("job-1") => return as_job(1),
+        Ok("job-32") => return as_job(DEPTH),
         Ok(_) => return under_callgrind::<false>(1, 1),
         Err(_) => {}
     }
@@ -82,15 +91,24 @@ fn count(case: &str, profile: &Path, socket: &Path) -> Result<u64> {
     Ok(totals.ok_or("callgrind wrote no totals")?.trim().parse()?)
 }
 
-/// Keeps `depth` commands in flight, of which `batch` end before each poll.
-fn under_callgrind<const QUEUED: bool>(depth: u32, batch: u32) -> Result<()> {
-    let target = format!("sim:ssd,virtual-clock,latency={}us", LATENCY.as_micros());
-    let simulator = target.parse::<Spec>()?.build()?;
-    let hba = Controller::new(Metered(simulator.clone()))?;
+fn open(hal: impl Hal) -> Result<Queue> {
+    let hba = Controller::new(hal)?;
     let mut queue = hba.queue(0)?;
     queue.submit(Command::identify(), hba.buffer(512)?)?;
     queue.drain();
-    let mut buffers = hba.buffers(depth as usize, 4096)?;
+    Ok(queue)
+}
+
+fn open_simulator() -> Result<(Simulator, Queue)> {
+    let target = format!("sim:ssd,virtual-clock,latency={}us", LATENCY.as_micros());
+    let simulator = target.parse::<Spec>()?.build()?;
+    Ok((simulator.clone(), open(Metered(simulator, BothClocks))?))
+}
+
+/// Keeps `depth` commands in flight, of which `batch` end before each poll.
+fn under_callgrind<const QUEUED: bool>(depth: u32, batch: u32) -> Result<()> {
+    let (simulator, mut queue) = open_simulator()?;
+    let mut buffers = queue.controller().buffers(depth as usize, 4096)?;
     let mut due = VecDeque::new();
     loop {
         for buffer in buffers.drain(..batch as usize) {
@@ -110,7 +128,7 @@ fn under_callgrind<const QUEUED: bool>(depth: u32, batch: u32) -> Result<()> {
         due.push_back(simulator.now() + LATENCY);
         simulator.sleep(due.pop_front().unwrap_or_default().since(simulator.now()));
     };
-    measured::<QUEUED>(&mut queue, &mut await_batch)?;
+    measured(|| keep_busy::<QUEUED>(&mut queue, &mut await_batch))?;
     match simulator.violations().first() {
         Some(violation) => Err(violation.to_string().into()),
         None if polls * u64::from(batch) != COMMANDS => Err(format!("{polls} polls").into()),
@@ -124,24 +142,45 @@ fn as_client() -> Result<()> {
 
     let served = Served::find("sim0", None)?.ok_or("the server has gone")?;
     let server = served.server().ok_or("no server")?.clone();
-    let hba = Controller::new(served)?;
-    let mut queue = hba.queue(0)?;
-    queue.submit(Command::identify(), hba.buffer(512)?)?;
-    queue.drain();
-    for buffer in hba.buffers(DEPTH as usize, 4096)? {
+    let mut queue = open(served)?;
+    for buffer in queue.controller().buffers(DEPTH as usize, 4096)? {
         submit::<true>(&mut queue, 0, buffer)?;
     }
     queue.ring();
     let is_busy = || server.ask(&Request::Read(PORT_0_SACT)).is_ok_and(|it| it.value != 0);
-    measured::<true>(&mut queue, &mut || {
+    let mut await_batch = || {
         while is_busy() {
             thread::sleep(LATENCY);
         }
-    })
+    };
+    measured(|| keep_busy::<true>(&mut queue, &mut await_batch))
+}
+
+/// The loop of `uahci bench`, whose whole queue ends before each step.
+fn as_job(depth: u32) -> Result<()> {
+    let (simulator, mut queue) = open_simulator()?;
+    let mut job = Job::new(&Workload::new(Pattern::RandRead).depth(depth), &queue)?;
+    let _filled = job.step(&mut queue);
+    measured(|| {
+        for _ in 0..COMMANDS / u64::from(depth) {
+            simulated_work(&mut || simulator.sleep(LATENCY));
+            let _worked = job.step(&mut queue);
+        }
+    });
+    match job.results().read().commands() {
+        COMMANDS => Ok(()),
+        reads => Err(format!("{reads} reads").into()),
+    }
+}
+
+/// Callgrind knows this by its name.
+#[inline(never)]
+fn measured<T>(work: impl FnOnce() -> T) -> T {
+    black_box(work())
 }
 
 #[inline(never)]
-fn measured<const QUEUED: bool>(queue: &mut Queue, await_batch: &mut dyn FnMut()) -> Result<()> {
+fn keep_busy<const QUEUED: bool>(queue: &mut Queue, await_batch: &mut dyn FnMut()) -> Result<()> {
     let mut reaped = 0;
     let mut free = Vec::with_capacity(DEPTH as usize);
     while reaped < COMMANDS {
@@ -184,46 +223,13 @@ fn simulated_time(simulator: &Simulator) -> Timestamp {
     black_box(simulator.now())
 }
 
-/// The simulator, with the cost of the real clock.
+/// The real clock is paid for, and the virtual one makes every run the same.
 #[derive(Debug)]
-struct Metered(Simulator);
+struct BothClocks;
 
-impl Hal for Metered {
-    fn now(&self) -> Timestamp {
-        // The real clock is paid for, and the virtual one makes every run the same.
+impl Meter for BothClocks {
+    fn now(&self, simulator: &Simulator) -> Timestamp {
         black_box(Timestamp::now());
-        simulated_time(&self.0)
-    }
-
-    fn open_bar(&self, bar: Bar) -> hal::Result<Registers> {
-        self.0.open_bar(bar)
-    }
-
-    fn info(&self) -> &hal::DeviceInfo {
-        self.0.info()
-    }
-
-    fn read_config(&self, offset: ConfigOffset) -> hal::Result<u16> {
-        self.0.read_config(offset)
-    }
-
-    fn write_config(&self, offset: ConfigOffset, value: u16) -> hal::Result<()> {
-        self.0.write_config(offset, value)
-    }
-
-    fn map_dma(&self, len: usize) -> hal::Result<hal::DmaRegion> {
-        self.0.map_dma(len)
-    }
-
-    fn listen(&self) -> hal::Result<hal::InterruptListener> {
-        self.0.listen()
-    }
-
-    fn removal_requested(&self) -> bool {
-        self.0.removal_requested()
-    }
-
-    fn sleep(&self, time: Duration) {
-        self.0.sleep(time);
+        simulated_time(simulator)
     }
 }

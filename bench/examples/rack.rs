@@ -4,16 +4,20 @@
 //! drives. Their clock moves by a price for each register access, and by the time that the thread
 //! really takes outside the simulator.
 
+mod metered;
+
 use std::error::Error;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use uahci::hal::{self, Bar, ConfigOffset, Hal, Offset, RegisterIo, Registers};
+use uahci::hal::{Hal, Offset, RegisterIo, Registers};
 use uahci::{Controller, Timestamp, Wait};
 use uahci_bench::{Job, Pattern, Results, Status, Workload, run_on_threads};
 use uahci_sim::{Clock, Simulator, Spec};
+
+use self::metered::{Meter, Metered};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -73,13 +77,14 @@ struct Run {
 
 impl Run {
     fn new(drives: usize, depth: u32, slowdown: u32) -> Result<Self> {
-        let meter = Arc::new(Meter { clock: Clock::new_stepped(), slowdown, ..Meter::default() });
+        let tariff =
+            Arc::new(Tariff { clock: Clock::new_stepped(), slowdown, ..Tariff::default() });
         let (mut simulators, mut queues) = (Vec::new(), Vec::new());
         while queues.len() < drives {
             let (ports, latency) = (PORTS.min(drives - queues.len()), LATENCY.as_micros());
             let target = format!("sim:ssd,ports={ports},latency={latency}us,iops={IOPS}");
-            let simulator = target.parse::<Spec>()?.build_on(meter.clock.clone())?;
-            let hba = Controller::new(Metered(simulator.clone(), meter.clone()))?;
+            let simulator = target.parse::<Spec>()?.build_on(tariff.clock.clone())?;
+            let hba = Controller::new(Metered(simulator.clone(), tariff.clone()))?;
             simulators.push(simulator);
             for port in 0..ports as u8 {
                 let mut drive = hba.drive(port)?;
@@ -91,12 +96,12 @@ impl Run {
         let workload = Workload::new(Pattern::RandRead).block_size(512).depth(depth).runtime(RUN);
         let jobs = Job::together(&workload, &queues).into_iter();
         let mut jobs = jobs.collect::<std::result::Result<Vec<_>, _>>()?;
-        let tally = || [&meter.cpu, &meter.reads].map(|count| count.swap(0, Relaxed) as f64);
+        let tally = || [&tariff.cpu, &tariff.reads].map(|count| count.swap(0, Relaxed) as f64);
         tally();
         let pairs = jobs.iter_mut().zip(&mut queues).collect();
         // A simulator posts its FISes only when it is called, so it is before each step.
         let catch_up = |index: usize| {
-            meter.simulate(Duration::ZERO, || simulators[index / PORTS].now());
+            tariff.simulate(Duration::ZERO, || simulators[index / PORTS].now());
             false
         };
         run_on_threads(pairs, None, Wait::Spin, catch_up, None::<fn(usize, Status)>)?;
@@ -121,7 +126,7 @@ impl Run {
 }
 
 #[derive(Debug, Default)]
-struct Meter {
+struct Tariff {
     clock: Clock,
     slowdown: u32,
     /// When the simulator last returned, on the real clock.
@@ -130,7 +135,7 @@ struct Meter {
     reads: AtomicU64,
 }
 
-impl Meter {
+impl Tariff {
     /// Charges the thread's own time since the last call, and `price` in place of `work`. About
     /// one reading of the real clock falls in that time too.
     fn simulate<T>(&self, price: Duration, work: impl FnOnce() -> T) -> T {
@@ -146,9 +151,9 @@ impl Meter {
 }
 
 #[derive(Debug)]
-struct Metered<T>(T, Arc<Meter>);
+struct Priced(Registers, Arc<Tariff>);
 
-impl RegisterIo for Metered<Registers> {
+impl RegisterIo for Priced {
     fn read(&self, offset: Offset) -> u32 {
         self.1.simulate(READ, || {
             self.1.reads.fetch_add(1, Relaxed);
@@ -161,42 +166,13 @@ impl RegisterIo for Metered<Registers> {
     }
 }
 
-impl Hal for Metered<Simulator> {
-    fn now(&self) -> Timestamp {
-        self.1.simulate(Duration::ZERO, || self.0.now())
+impl Meter for Arc<Tariff> {
+    fn now(&self, simulator: &Simulator) -> Timestamp {
+        self.simulate(Duration::ZERO, || simulator.now())
     }
 
-    fn open_bar(&self, bar: Bar) -> hal::Result<Registers> {
-        let registers = self.0.open_bar(bar)?;
+    fn wrap(&self, registers: Registers) -> Registers {
         let size = registers.size();
-        Ok(Registers::indirect(Metered(registers, self.1.clone()), size))
-    }
-
-    fn info(&self) -> &hal::DeviceInfo {
-        self.0.info()
-    }
-
-    fn read_config(&self, offset: ConfigOffset) -> hal::Result<u16> {
-        self.0.read_config(offset)
-    }
-
-    fn write_config(&self, offset: ConfigOffset, value: u16) -> hal::Result<()> {
-        self.0.write_config(offset, value)
-    }
-
-    fn map_dma(&self, len: usize) -> hal::Result<hal::DmaRegion> {
-        self.0.map_dma(len)
-    }
-
-    fn listen(&self) -> hal::Result<hal::InterruptListener> {
-        self.0.listen()
-    }
-
-    fn removal_requested(&self) -> bool {
-        self.0.removal_requested()
-    }
-
-    fn sleep(&self, time: Duration) {
-        self.0.sleep(time);
+        Registers::indirect(Priced(registers, self.clone()), size)
     }
 }

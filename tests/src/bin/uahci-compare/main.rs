@@ -120,7 +120,7 @@ fn count_instructions() -> Result<Instructions> {
     let text = example("instructions")?;
     let figures = text.lines().filter_map(|line| line.split(' ').next()?.parse().ok());
     match figures.collect::<Vec<_>>()[..] {
-        [singly, batched, smart, served] => Ok(Instructions { batched, singly, smart, served }),
+        [singly, batched, smart, served, ..] => Ok(Instructions { batched, singly, smart, served }),
         _ => Err("no count of instructions".into()),
     }
 }
