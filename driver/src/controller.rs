@@ -194,6 +194,13 @@ impl Controller {
     }
 }
 
+impl Queue {
+    /// The controller.
+    pub fn controller(&self) -> Controller {
+        Controller(self.hba().clone())
+    }
+}
+
 /// What a controller can do.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use uahci_hal::Offset;
 use uahci_hal::protocol::Mark;
+use uahci_hal::{Offset, Registers};
 
 use super::{Hba, PortNumber};
 use crate::regs::{
@@ -29,22 +29,27 @@ pub(crate) struct PortRegisters<'a> {
 }
 
 impl<'a> PortRegisters<'a> {
-    #[inline]
     pub(crate) fn new(hba: &'a Hba, number: PortNumber) -> Self {
         Self { hba, number }
     }
 
-    #[inline]
-    fn offset<R: PortRegister>(self) -> Offset {
-        Offset(PORTS.0 + PORT_SIZE * u32::from(self.number.get()) + R::OFFSET)
+    fn start(self) -> Offset {
+        Offset(PORTS.0 + PORT_SIZE * u32::from(self.number.get()))
     }
 
-    #[inline]
+    fn offset<R: PortRegister>(self) -> Offset {
+        Offset(self.start().0 + R::OFFSET)
+    }
+
+    /// The BAR from this port on.
+    pub(crate) fn window(self) -> Registers {
+        self.hba.registers.starting_at(self.start())
+    }
+
     pub(crate) fn read<R: PortRegister>(self) -> R {
         R::from_bits(self.hba.registers.read(self.offset::<R>()))
     }
 
-    #[inline]
     pub(crate) fn write<R: PortRegister>(self, value: R) {
         self.hba.registers.write(self.offset::<R>(), value.bits());
     }

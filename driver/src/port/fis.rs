@@ -15,6 +15,9 @@ const LBA_HALF: u64 = (1 << LBA_HALF_BITS) - 1;
 const TAG_SHIFT: u32 = 3;
 const TAG_FIELD: u16 = 0x1f << TAG_SHIFT;
 
+/// ERR and DF, in STATUS.
+const ERROR_OR_FAULT: u8 = 0x21;
+
 /// In the device control register.
 const SRST: u64 = 1 << 2;
 
@@ -102,15 +105,18 @@ impl DeviceRegisters {
     }
 
     /// The registers, if a Register Device to Host FIS is here.
+    #[inline(always)]
     pub(super) fn as_device_to_host(self) -> Option<Output> {
         (self.kind() == REGISTER_D2H).then(|| self.output(self.status()))
     }
 
     /// The registers as they will be after the data, if a PIO Setup FIS is here.
+    #[inline(always)]
     pub(super) fn as_pio_setup(self) -> Option<Output> {
         (self.kind() == PIO_SETUP).then(|| self.output(self.ending_status()))
     }
 
+    #[inline(always)]
     fn output(self, status: u8) -> Output {
         let lba = Lba::from_register(self.lba_high() << LBA_HALF_BITS | self.lba_low());
         Output::new(Status(status), ErrorBits(self.error())).with_registers(
@@ -137,6 +143,11 @@ impl SetDeviceBits {
     #[inline]
     pub(crate) fn status(self) -> Status {
         Status((self.0 >> 16) as u8)
+    }
+
+    #[inline]
+    pub(crate) fn tells_of_trouble(self) -> bool {
+        self.status().0 & ERROR_OR_FAULT != 0
     }
 
     pub(crate) fn without(self, tags: u32) -> Self {

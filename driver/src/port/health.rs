@@ -2,10 +2,10 @@
 
 use uahci_ata::{Command, Output, PortInterrupts, SError};
 
-use super::{Attachment, Port, Slot};
+use super::{Attachment, Port};
 use crate::hba::Epoch;
 use crate::quirks::ControllerQuirk;
-use crate::regs::{PxCi, PxIs, PxSact, PxSerr, PxSsts, PxTfd, Register};
+use crate::regs::{PxIs, PxSact, PxSerr, PxSsts, PxTfd, Register};
 use crate::{CommandError, Event, Failure};
 
 /// What a port showed when it was found stopped. Recovery wipes all of this.
@@ -141,31 +141,45 @@ impl Port {
         }
     }
 
-    /// Whether the command that is not queued has left the controller. A reset clears PxCI too, so
-    /// that counts only if memory shows the whole command done, or the port still runs.
-    #[inline(always)]
-    pub(crate) fn single_has_ended(
+    /// Whether the command that is not queued has left the controller.
+    pub(super) fn single_has_ended(
         &self,
         command: &Command,
         len: u32,
         epoch: Epoch,
     ) -> Result<bool, Failure> {
-        if self.registers().read::<PxCi>().0 & Slot::SINGLE.bit() != 0 {
+        if self.doorbell.has_single() {
             return Ok(false);
         }
-        let answered = self.memory.answer(command.protocol()).is_some_and(|fis| is_final(&fis));
-        let moved = match self.counts_bytes() {
+        self.confirm_single(command, len, epoch).map(|()| true)
+    }
+
+    /// A reset clears PxCI too, so a clear bit counts only if memory shows the whole command done,
+    /// or the port still runs.
+    pub(crate) fn confirm_single(
+        &self,
+        command: &Command,
+        len: u32,
+        epoch: Epoch,
+    ) -> Result<(), Failure> {
+        match self.whole_answer(command, len, epoch) {
+            Some(_) => Ok(()),
+            None => self.check_running(epoch),
+        }
+    }
+
+    /// The drive's last word on that command, if all its data has moved and no reset has come.
+    #[inline(always)]
+    pub(crate) fn whole_answer(&self, command: &Command, len: u32, epoch: Epoch) -> Option<Output> {
+        let answer = self.memory.answer(command.protocol()).filter(is_final)?;
+        let moved = match self.counts_bytes {
             true => self.memory.bytes_moved() >= len,
             false => self.memory.device_to_host().is_some(),
         };
-        if !(answered && moved && self.hba.epoch() == epoch) {
-            self.check_running(epoch)?;
-        }
-        Ok(true)
+        (moved && self.hba.epoch() == epoch).then_some(answer)
     }
 
     /// The result of that command, which was to move `len` bytes.
-    #[inline(always)]
     pub(crate) fn single_result(
         &self,
         command: &Command,
@@ -177,7 +191,7 @@ impl Port {
         let (status, moved) = (output.status(), self.memory.bytes_moved());
         if status.error() || status.device_fault() && !survives_device_fault(command) {
             Err(CommandError::rejected(command, output))
-        } else if moved < len && self.counts_bytes() {
+        } else if moved < len && self.counts_bytes {
             let short = Failure::ShortTransfer { expected: len, moved };
             Err(CommandError { output: Some(output), ..CommandError::new(command, short) })
         } else {
@@ -198,12 +212,9 @@ impl Port {
     pub(crate) fn keeps_stale_errors(&self) -> bool {
         self.hba.has(ControllerQuirk::StaleError)
     }
-
-    pub(crate) fn counts_bytes(&self) -> bool {
-        !self.hba.has(ControllerQuirk::NoByteCount)
-    }
 }
 
+#[inline]
 fn is_final(output: &Output) -> bool {
     !output.status().busy() && !output.status().drq()
 }

@@ -3,8 +3,6 @@
 //! The driver builds commands here in place and reads back only what the device has to say.
 //! Nothing that it reads is ever used as an address or a length.
 
-use std::sync::Arc;
-
 use uahci_ata::{Command, Output, Protocol};
 use uahci_hal::{Buffer, DmaWords, Domain, Hal, Iova};
 
@@ -48,6 +46,7 @@ impl Slot {
     /// Where commands that are not queued run. Every controller has it.
     pub(crate) const SINGLE: Self = Self(0);
 
+    #[inline]
     pub(crate) fn bit(self) -> u32 {
         1 << self.0
     }
@@ -59,7 +58,8 @@ impl Slot {
 pub(crate) struct Table(pub(crate) u8);
 
 impl Table {
-    pub(crate) const DRIVER: Self = Self(crate::Tag::COUNT as u8);
+    /// The driver's own, after those of the tags.
+    pub(crate) const DRIVER: Self = Self(40);
     /// As many as leave room for every table, aligned, in the memory of a port.
     pub(crate) const MAX_PRDS: usize = 168;
     const COUNT: usize = Self::DRIVER.0 as usize + 1;
@@ -100,13 +100,13 @@ impl Header {
 }
 
 #[derive(Debug)]
-pub(crate) struct PortMemory(Arc<DmaWords<WORDS>>);
+pub(crate) struct PortMemory(DmaWords<WORDS>);
 
 impl PortMemory {
     pub(super) fn new(hal: &dyn Hal) -> Result<Self> {
         let len = DmaWords::<WORDS>::SIZE;
         let words = DmaWords::new(hal.map_dma(len)?).ok_or(Error::BufferSize { count: 1, len })?;
-        Ok(Self(Arc::new(words)))
+        Ok(Self(words))
     }
 
     /// Keeps the memory mapped and unused until the process ends.
@@ -254,20 +254,24 @@ impl PortMemory {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn device_to_host(&self) -> Option<Output> {
         self.registers_at(DEVICE_TO_HOST).as_device_to_host()
     }
 
+    #[inline(always)]
     pub(crate) fn pio_setup(&self) -> Option<Output> {
         self.registers_at(PIO_SETUP).as_pio_setup()
     }
 
     /// The answer to a command that is not queued. A PIO read that succeeds ends with no Device
     /// to Host FIS, except on QEMU, whose PIO Setup FIS has the wrong ending status instead.
+    #[inline(always)]
     pub(crate) fn answer(&self, protocol: Protocol) -> Option<Output> {
         self.device_to_host().or_else(|| self.pio_setup().filter(|_| protocol == Protocol::PioIn))
     }
 
+    #[inline(always)]
     fn registers_at(&self, start: usize) -> DeviceRegisters {
         DeviceRegisters::new(self.0.load(start), self.0.load(start + 1))
     }
@@ -287,6 +291,12 @@ impl PortMemory {
     #[inline]
     pub(crate) fn take_set_device_bits(&self) -> SetDeviceBits {
         SetDeviceBits(self.0.take(SET_DEVICE_BITS))
+    }
+
+    /// Wipes it, for when no queued command is in flight and none can come meanwhile.
+    #[inline]
+    pub(crate) fn forget_set_device_bits(&self) {
+        self.0.store(SET_DEVICE_BITS, 0);
     }
 
     /// What the driver's own command read.

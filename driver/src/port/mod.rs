@@ -1,6 +1,7 @@
 //! One open port: its registers, its memory and the policy that it was opened with.
 
 mod attachment;
+mod doorbell;
 pub(crate) mod fis;
 mod health;
 mod loan;
@@ -22,8 +23,10 @@ pub(crate) use recovery::{
     Case, Known, LimitReports, Outcome, Recognition, is_same_drive, recover,
 };
 
+use self::doorbell::Doorbell;
 use crate::hba::{Hba, PortNumber, PortRegisters, Shelter};
-use crate::regs::{PxCi, PxIe, PxSig, PxSsts};
+use crate::quirks::ControllerQuirk;
+use crate::regs::{PxIe, PxSig, PxSsts};
 use crate::{Error, Event, Failure, Options, Result, step};
 
 /// What a device's signature says that it is.
@@ -84,9 +87,12 @@ impl fmt::Display for LinkSpeed {
 #[derive(Debug)]
 pub(crate) struct Port {
     pub(crate) memory: PortMemory,
+    pub(crate) doorbell: Doorbell,
     pub(crate) hba: Arc<Hba>,
     pub(crate) number: PortNumber,
     pub(crate) options: Options,
+    /// Whether PRDBC can be believed.
+    pub(crate) counts_bytes: bool,
 }
 
 impl Port {
@@ -102,7 +108,14 @@ impl Port {
         }
         let memory = PortMemory::new(&*hba.hal)?;
         hba.claim(number)?;
-        let port = Arc::new(Self { memory, hba: hba.clone(), number, options: options.clone() });
+        let port = Arc::new(Self {
+            memory,
+            doorbell: Doorbell(PortRegisters::new(hba, number).window()),
+            hba: hba.clone(),
+            number,
+            options: options.clone(),
+            counts_bytes: !hba.has(ControllerQuirk::NoByteCount),
+        });
         port.set_unsettled(false);
         let known = Known { attachment: None, identity: None, fetch_sense: false };
         let opening = recover(port.clone(), Case::Open { presence }, known);
@@ -117,7 +130,6 @@ impl Port {
         }
     }
 
-    #[inline]
     pub(crate) fn registers(&self) -> PortRegisters<'_> {
         PortRegisters::new(&self.hba, self.number)
     }
@@ -150,7 +162,7 @@ impl Port {
     pub(crate) fn issue_single(&self, header: Header) {
         self.memory.forget_answers();
         self.memory.load_slot(Slot::SINGLE, header);
-        self.registers().write(PxCi(Slot::SINGLE.bit()));
+        self.doorbell.ring_single();
     }
 
     pub(crate) fn shelter(&self) -> Option<Shelter> {

@@ -94,7 +94,7 @@ impl Queue {
 
     pub(super) fn has_unsent_writes(&self) -> bool {
         let writes = |tag: Tag| self.ledger[tag].effect == Effect::WritesSectors;
-        self.held.iter().copied().chain(self.staged).any(writes)
+        self.held.iter().copied().chain(self.unheld()).any(writes)
     }
 }
 

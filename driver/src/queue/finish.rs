@@ -1,6 +1,6 @@
 //! Ending a command, and learning from it.
 
-use uahci_ata::Identify;
+use uahci_ata::{Identify, Output};
 use uahci_hal::Timestamp;
 
 use super::ledger::Ending;
@@ -9,8 +9,21 @@ use super::{Queue, Tag};
 use crate::{Failure, Record};
 
 impl Queue {
+    /// [`finish`](Self::finish) for a command that is not queued, and whose STATUS is clean.
+    #[inline(always)]
+    pub(super) fn finish_well(&mut self, tag: Tag, at: Timestamp, output: Output) {
+        let is_plain = self.deferred_error.is_none()
+            && !self.sheltered
+            && self.port.options.on_command.is_empty();
+        if !is_plain {
+            return self.finish(tag, Ending::well(at, output));
+        }
+        self.ledger.end(tag.into(), Ending::well(at, output));
+        self.port.note_last(self.ledger[tag].command(), false);
+        self.learn(tag, at);
+    }
+
     /// Ends a command that was sent.
-    #[inline]
     pub(super) fn finish(&mut self, tag: Tag, mut ending: Ending) {
         if ending.sense.is_some() || self.ledger[tag].command().duration_limit().is_some() {
             ending = self.within_limit(tag, ending);
@@ -46,21 +59,25 @@ impl Queue {
         self.drive = Occupant::new(&self.port, Some(new));
     }
 
+    #[inline(always)]
     fn learn(&mut self, tag: Tag, now: Timestamp) {
         match Lesson::of(&self.ledger[tag]) {
-            Some(Lesson::Identity(new)) => {
-                if self.identity().is_some_and(|old| !self.port.recognises(old, &new)) {
-                    self.forget_drive(now);
-                }
-                if self.identity() != Some(&new) {
-                    self.port.note_identity(Some(&new));
-                }
-                self.adopt(new, now);
-                self.stale_error = false;
-            }
+            Some(Lesson::Identity(new)) => self.learn_identity(new, now),
             Some(Lesson::SenseReporting(support)) => self.drive.sense = support,
             Some(Lesson::Flushed) => self.unflushed = self.has_unsent_writes(),
             None => {}
         }
+    }
+
+    #[cold]
+    fn learn_identity(&mut self, new: Box<Identify>, now: Timestamp) {
+        if self.identity().is_some_and(|old| !self.port.recognises(old, &new)) {
+            self.forget_drive(now);
+        }
+        if self.identity() != Some(&new) {
+            self.port.note_identity(Some(&new));
+        }
+        self.adopt(new, now);
+        self.stale_error = false;
     }
 }

@@ -11,7 +11,7 @@ use super::Queue;
 use super::ledger::Ending;
 use super::occupant::Occupant;
 use super::poll::Flight;
-use super::submit::DISCARDS_TO_RUN_ALONE;
+use super::ring::DISCARDS_TO_RUN_ALONE;
 use super::tags::{Tag, Tags};
 use crate::port::{Case, Fault, Known, Outcome, Recognition, recover};
 use crate::regs::PxSact;

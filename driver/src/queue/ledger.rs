@@ -45,7 +45,6 @@ pub(super) struct Entry {
     /// The bytes that it moves.
     pub(super) len: u32,
     pub(super) effect: Effect,
-    pub(super) pace: Pace,
     pub(super) origin: Origin,
     /// How often the drive has discarded it.
     pub(super) discards: u8,
@@ -63,7 +62,6 @@ impl Entry {
             header: Header::UNUSED,
             len: 0,
             effect: Effect::Harmless,
-            pace: Pace::Normal,
             origin: Origin::Caller,
             discards: 0,
             rung: Timestamp::NEVER,
@@ -74,6 +72,12 @@ impl Entry {
     #[inline]
     pub(super) fn command(&self) -> &Command {
         &self.request.command
+    }
+
+    pub(super) fn pace(&self) -> Pace {
+        // There may be no reference to memory that the device is writing.
+        let payload = if self.command().protocol().is_out() { self.data.head() } else { &[] };
+        self.command().pace(payload)
     }
 }
 
@@ -149,7 +153,7 @@ impl Ledger {
         let entry = &mut self[tag];
         // The last data went out with its completion, so there is nothing to drop.
         mem::forget(mem::replace(&mut entry.data, data));
-        (entry.request, entry.discards, entry.rung) = (request, 0, Timestamp::NEVER);
+        (entry.request, entry.rung) = (request, Timestamp::NEVER);
         entry
     }
 

@@ -51,13 +51,20 @@ impl Queue {
             && self.ledger[tag].command().duration_limit().is_some()
     }
 
-    /// Takes note of a command that is about to be sent.
+    /// Takes note of a queued command that is about to be sent.
     pub(super) fn note_limit(&mut self, tag: Tag) {
-        if tag.is_queued() && self.is_limited(tag) {
+        if self.is_limited(tag) {
             self.limited.tags.insert(tag);
             // The last FIS may be about this tag's last command.
             self.flight.answer = self.flight.answer.without(Tags::from(tag).slots());
-        } else if self.ledger[tag].command().opcode() == Opcode::SET_FEATURES {
+        }
+        self.note_setting(tag);
+    }
+
+    /// Takes note of a command that is about to be sent, and may turn the reports off.
+    #[inline]
+    pub(super) fn note_setting(&mut self, tag: Tag) {
+        if self.ledger[tag].command().opcode() == Opcode::SET_FEATURES {
             self.drive.limit_reports = None;
         }
     }

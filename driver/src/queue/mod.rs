@@ -1,6 +1,6 @@
 //! A port's queue: submit, ring, poll.
 //!
-//! An accepted command has its tag in the ledger and is in exactly one place: `staged` or `held`
+//! An accepted command has its tag in the ledger and is in exactly one place: in its `lane`
 //! until it is sent, then in `flight`, then perhaps with the `incident` that stopped the port,
 //! and at last among the ledger's ended ones.
 
@@ -13,6 +13,7 @@ mod limited;
 mod occupant;
 mod poll;
 mod request;
+mod ring;
 mod shelter;
 mod single;
 mod submit;
@@ -37,12 +38,12 @@ use self::ledger::Ledger;
 use self::limited::Limited;
 use self::occupant::Occupant;
 use self::poll::Flight;
+use self::ring::Lane;
 use self::tags::Tags;
+use crate::hba::Hba;
 use crate::port::{Attachment, Port};
 use crate::quirks::ControllerQuirk;
-use crate::{
-    Access, Controller, DeviceKind, Event, Failure, Limits, LinkSpeed, PortNumber, Timeouts,
-};
+use crate::{Access, DeviceKind, Event, Failure, Limits, LinkSpeed, PortNumber, Timeouts};
 
 /// One port of a controller, for one thread at a time.
 ///
@@ -67,9 +68,8 @@ pub struct Queue {
     access: Access,
     auto_sense: bool,
 
-    /// Whether queued commands can go straight to the doorbell. If so `held` is empty, and
-    /// otherwise `staged` is.
-    express: bool,
+    /// Where commands wait to be sent. Only that one of the places has any.
+    lane: Lane,
     staged: Tags,
     /// Commands that wait their turn. The caller has rung for the first `held_rung`.
     held: VecDeque<Tag>,
@@ -117,7 +117,7 @@ impl Queue {
             drive: Occupant::new(&port, None),
             access: port.options.access,
             auto_sense: port.options.auto_sense,
-            express: true,
+            lane: Lane::Express,
             staged: Tags::NONE,
             held: VecDeque::with_capacity(Tag::COUNT),
             held_rung: 0,
@@ -233,9 +233,8 @@ impl Queue {
         self.offline
     }
 
-    /// The controller.
-    pub fn controller(&self) -> Controller {
-        Controller(self.port.hba.clone())
+    pub(crate) fn hba(&self) -> &Arc<Hba> {
+        &self.port.hba
     }
 
     /// The port's number.

@@ -1,9 +1,10 @@
 //! What a queue knows about its drive. It asks nothing, and learns from what passes through.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use uahci_ata::smart::Presets;
-use uahci_ata::{Command, Identify, Opcode, PAGE_SIZE, Page, Protocol, SenseSupport, Transfer};
+use uahci_ata::{Command, Identify, Opcode, PAGE_SIZE, Page, SenseSupport, Transfer};
 
 use super::ledger::Entry;
 use super::tags::Tags;
@@ -19,7 +20,9 @@ pub(super) struct Occupant {
     /// Found anew after whatever may have turned the reports off.
     pub(super) limit_reports: Option<LimitReports>,
     /// The tags that queued commands can have.
-    pub(super) queue_tags: Tags,
+    queue_tags: Tags,
+    /// Unknown until the drive is identified.
+    sector_size: Option<NonZeroU32>,
 }
 
 /// What the success of a command says about the drive.
@@ -39,6 +42,7 @@ impl Occupant {
             sense: identity.as_ref().map_or(SenseSupport::Unknown, |drive| drive.sense_support()),
             limit_reports: None,
             queue_tags: Tags::up_to(limits.depth()),
+            sector_size: identity.as_ref().and(NonZeroU32::new(limits.sector_size())),
             identity,
             presets,
             limits,
@@ -51,28 +55,22 @@ impl Occupant {
         let len = match command.transfer() {
             Transfer::None => 0,
             Transfer::Bytes(bytes) => u64::from(bytes),
-            Transfer::Sectors(_) if self.identity.is_none() => return Err(Refusal::NotIdentified),
             Transfer::Sectors(count) => {
-                u64::from(count.get()) * u64::from(self.limits.sector_size())
+                let size = self.sector_size.ok_or(Refusal::NotIdentified)?;
+                u64::from(count.get()) * u64::from(size.get())
             }
         };
         let (protocol, limit) = (command.protocol(), self.limits.max_bytes_of(command));
         if (len != 0) != (protocol.is_in() || protocol.is_out()) {
             return Err(Refusal::ProtocolMismatch);
         }
-        u32::try_from(len).ok().filter(|&len| len <= limit).ok_or(Refusal::TooLarge { limit })
+        if len <= limit.into() { Ok(len as u32) } else { Err(Refusal::TooLarge { limit }) }
     }
 
-    /// The same for a queued read or write, which gets no tag until the drive is identified.
+    /// The tags that such a command can have.
     #[inline(always)]
-    pub(super) fn queued_len(&self, command: &Command) -> Option<u32> {
-        let (Protocol::QueuedIn | Protocol::QueuedOut, Transfer::Sectors(count)) =
-            (command.protocol(), command.transfer())
-        else {
-            return None;
-        };
-        let len = u64::from(count.get()) * u64::from(self.limits.sector_size());
-        (len <= self.limits.max_bytes().into()).then_some(len as u32)
+    pub(super) fn tags_for(&self, command: &Command) -> Tags {
+        if command.protocol().is_queued() { self.queue_tags } else { Tags::NOT_QUEUED }
     }
 
     /// The flush that the drive has, if any.
@@ -92,9 +90,7 @@ impl Lesson {
         let reporting = Command::enable_sense_reporting();
         match command.opcode() {
             Opcode::IDENTIFY_DEVICE if command.protocol().is_in() => {
-                let identity = Identify::parse(&first_page(entry)?);
-                // A drive that waits to be spun up may not have read its own name yet.
-                (!identity.is_incomplete()).then(|| Self::Identity(Box::new(identity)))
+                identity_in(entry).map(Self::Identity)
             }
             Opcode::SET_FEATURES if command.feature() & 0xff == reporting.feature() => {
                 Some(Self::SenseReporting(match command.count() & reporting.count() {
@@ -105,6 +101,13 @@ impl Lesson {
             opcode => opcode.is_flush().then_some(Self::Flushed),
         }
     }
+}
+
+#[cold]
+fn identity_in(entry: &Entry) -> Option<Box<Identify>> {
+    let identity = Identify::parse(&first_page(entry)?);
+    // A drive that waits to be spun up may not have read its own name yet.
+    (!identity.is_incomplete()).then(|| Box::new(identity))
 }
 
 fn first_page(entry: &Entry) -> Option<Page> {

@@ -16,10 +16,10 @@ use std::time::Duration;
 use uahci_hal::Timestamp;
 
 use super::ledger::Ending;
+use super::ring::Lane;
 use super::tags::{Tag, Tags};
 use super::{Completion, Queue};
 use crate::port::{Port, SetDeviceBits};
-use crate::regs::PxSact;
 use crate::{Blame, CommandError};
 
 const POSTING_GAP: Duration = Duration::from_micros(3);
@@ -70,6 +70,7 @@ impl Flight {
     }
 
     /// Whether nothing may be sent until what is in flight has ended.
+    #[inline]
     pub(super) fn is_exclusive(&self) -> bool {
         self.alone && !self.tags.is_empty()
     }
@@ -114,21 +115,37 @@ impl Queue {
     /// Does whatever is due, and returns the time.
     #[inline(always)]
     pub(super) fn advance(&mut self) -> Timestamp {
-        let now = match self.flight.single() {
-            Some(tag) => self.look_for_single(tag),
-            None => self.look_for_queued(),
-        };
-        if now >= self.next_watch || self.flight.alarm || !self.express {
-            self.carry_on(now);
+        if self.lane != Lane::Express {
+            return self.advance_in_general();
+        }
+        let now = self.look_for_queued();
+        if now >= self.next_watch {
+            self.watch_and_carry_on(now);
         }
         now
     }
 
-    fn carry_on(&mut self, now: Timestamp) {
-        if now >= self.next_watch || self.flight.alarm {
-            self.watch(now);
+    fn advance_in_general(&mut self) -> Timestamp {
+        let now = match self.flight.single() {
+            Some(tag) => self.look_for_single(tag),
+            None => self.look_for_queued(),
+        };
+        match now >= self.next_watch || self.flight.alarm {
+            true => self.watch_and_carry_on(now),
+            false => self.carry_on(now),
         }
-        if !self.express {
+        now
+    }
+
+    #[cold]
+    fn watch_and_carry_on(&mut self, now: Timestamp) {
+        self.watch(now);
+        self.carry_on(now);
+    }
+
+    #[inline(always)]
+    fn carry_on(&mut self, now: Timestamp) {
+        if self.lane == Lane::InTurn {
             // What goes out now is not to be charged for the register read just made.
             let now =
                 if self.held_rung > 0 && self.flight.tags.is_empty() { self.now() } else { now };
@@ -145,7 +162,8 @@ impl Queue {
             return seen;
         }
         if port.memory.has_rejection() {
-            self.flight.alarm = true;
+            self.raise_alarm();
+            return self.reap_queued();
         }
         if !hint.has_come() {
             return if self.flight.promised.is_empty() { seen } else { self.reap_queued() };
@@ -155,14 +173,21 @@ impl Queue {
         }
         let (active, fis) = ask(port);
         let (flight, named) = (&mut self.flight, Tags::from_slots(fis.tags()));
-        if fis != hint || fis.status().error() || flight.tags - active != named {
+        let left = flight.tags ^ named;
+        if fis != hint || fis.tells_of_trouble() || flight.tags & active != left {
             return self.conclude(active, fis);
         }
-        let left = flight.tags - named;
         flight.witnesses = if (flight.witnesses & active).is_empty() { Tags::NONE } else { left };
         (flight.promised, flight.answer) = (flight.promised & left, fis);
         self.succeed(named, seen);
         seen
+    }
+
+    /// Has each poll look at the registers, from this one on.
+    #[cold]
+    fn raise_alarm(&mut self) {
+        (self.flight.alarm, self.next_watch) = (true, Timestamp::default());
+        self.leave_express();
     }
 
     /// QEMU posts FISes under the lock that a register read needs, and a reader that meets the
@@ -188,10 +213,11 @@ impl Queue {
     /// Ends what PxSACT has cleared, whatever the last FIS says.
     fn conclude(&mut self, active: Tags, fis: SetDeviceBits) -> Timestamp {
         let now = self.now();
-        let flight = &mut self.flight;
         if fis.status().error() {
-            flight.alarm = true;
-        } else if fis.has_come() {
+            self.raise_alarm();
+        }
+        let flight = &mut self.flight;
+        if fis.has_come() && !fis.status().error() {
             flight.answer = fis;
             let named = Tags::from_slots(fis.tags());
             flight.promised = flight.promised | named;
@@ -226,21 +252,22 @@ impl Queue {
         running.map_err(|failure| self.stop_for(failure, Tags::NONE, now)).is_ok()
     }
 
-    /// Ends queued commands that the drive has reported done.
+    /// Ends queued commands in flight that the drive has reported done.
     #[inline(always)]
     pub(super) fn succeed(&mut self, tags: Tags, now: Timestamp) {
         if tags.is_empty() {
             return;
         }
-        self.flight.tags = self.flight.tags - tags;
+        self.flight.tags = self.flight.tags ^ tags;
         self.flight.last_news = now;
         let output = self.flight.answer.output();
-        let plain = self.port.options.on_command.is_empty() && self.limited.tags.is_empty();
-        if plain && !output.status().device_fault() {
-            self.ledger.end(tags, Ending::well(now, output));
-        } else {
-            self.succeed_one_by_one(tags, now);
+        if output.status().device_fault() || !self.limited.tags.is_empty() {
+            return self.succeed_one_by_one(tags, now);
         }
+        if !self.port.options.on_command.is_empty() {
+            return self.succeed_one_by_one(tags, now);
+        }
+        self.ledger.end(tags, Ending::well(now, output));
     }
 
     #[cold]
@@ -264,5 +291,5 @@ impl Queue {
 /// again.
 #[inline(always)]
 fn ask(port: &Port) -> (Tags, SetDeviceBits) {
-    (Tags::from_slots(port.registers().read::<PxSact>().0), port.memory.take_set_device_bits())
+    (Tags::from_slots(port.doorbell.active()), port.memory.take_set_device_bits())
 }

@@ -12,6 +12,7 @@ use crate::hba::Shelter;
 
 /// For a command that a reset must not strike, the least that it is waited for: five times what
 /// hdparm gives a segment, and about five times what openSeaChest gives a format.
+#[inline]
 fn patience(command: &Command) -> Option<Duration> {
     match command.opcode() {
         Opcode::DOWNLOAD_MICROCODE | Opcode::DOWNLOAD_MICROCODE_DMA => {
@@ -24,9 +25,16 @@ fn patience(command: &Command) -> Option<Duration> {
 
 impl Queue {
     /// For a command that is not queued, just before it is sent.
+    #[inline]
     pub(super) fn raise_shelter(&mut self, tag: Tag, now: Timestamp) {
-        let Some(patience) = patience(self.ledger[tag].command()) else { return };
-        self.port.hba.set_shelter(self.port.number, Some(Shelter::Unanswered(now + patience)));
+        if let Some(patience) = patience(self.ledger[tag].command()) {
+            self.shelter_until(now + patience);
+        }
+    }
+
+    #[cold]
+    fn shelter_until(&mut self, end: Timestamp) {
+        self.port.hba.set_shelter(self.port.number, Some(Shelter::Unanswered(end)));
         self.drive.limit_reports = None;
         if !std::mem::replace(&mut self.sheltered, true) {
             self.emit(Event::Sheltered);

@@ -1,7 +1,7 @@
 //! Tags, and sets of them.
 
 use std::fmt;
-use std::ops::{BitAnd, BitOr, Sub};
+use std::ops::{BitAnd, BitOr, BitXor, Sub};
 
 use crate::port::{Slot, Table};
 
@@ -11,7 +11,7 @@ pub struct Tag(usize);
 
 impl Tag {
     /// How many tags there are: 32 for queued commands, and 8 for the others.
-    pub const COUNT: usize = 40;
+    pub const COUNT: usize = Table::DRIVER.0 as usize;
 
     /// A number below [`Tag::COUNT`], to index the caller's own table. For a queued command it
     /// is the NCQ tag.
@@ -138,6 +138,15 @@ impl BitAnd for Tags {
     #[inline]
     fn bitand(self, other: Self) -> Self {
         Self(self.0 & other.0)
+    }
+}
+
+impl BitXor for Tags {
+    type Output = Self;
+
+    #[inline]
+    fn bitxor(self, other: Self) -> Self {
+        Self(self.0 ^ other.0)
     }
 }
 

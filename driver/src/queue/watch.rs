@@ -21,6 +21,7 @@ impl Queue {
         if self.port.hba.hal.removal_requested() {
             // What was accepted still runs, and so does the closing flush.
             self.offline = self.down.or(Some(Failure::RemovalRequested));
+            self.leave_express();
         }
         if self.incident.is_some() {
             return;
@@ -72,7 +73,7 @@ impl Queue {
 
     fn deadline(&self, tag: Tag) -> Timestamp {
         let entry = &self.ledger[tag];
-        let own = entry.sent + entry.request.timeout.unwrap_or(self.timeouts().of(entry.pace));
+        let own = entry.sent + entry.request.timeout.unwrap_or(self.timeouts().of(entry.pace()));
         let closing = self.closing.filter(|_| entry.origin == Origin::Caller);
         self.past_shelter(closing.map_or(own, |end| own.min(end)))
     }

@@ -231,6 +231,11 @@ fn a_removal_request_lets_accepted_work_end_and_be_flushed() {
     assert_eq!(failures(&queue.drain()), []);
     let refused = queue.submit(Command::flush(), ()).unwrap_err();
     assert_eq!(refused.reason, Refusal::Offline(Failure::RemovalRequested));
+    for kind in [Command::read_queued, Command::read_dma] {
+        assert_eq!(queue.poll().count(), 0);
+        let reason = queue.submit(at(kind, 0, 1), rig.buffer(1, 0)).unwrap_err().reason;
+        assert_eq!(reason, refused.reason);
+    }
     queue.close().unwrap();
     assert_eq!(rig.opcodes(0).last(), Some(&opcode::FLUSH_EXT));
 }

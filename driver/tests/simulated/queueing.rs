@@ -106,6 +106,25 @@ fn a_command_that_is_not_queued_keeps_its_place_in_the_order() {
 }
 
 #[test]
+fn one_that_finds_the_port_idle_waits_for_the_doorbell_and_holds_back_the_next() {
+    for rung_between in [false, true] {
+        let rig = Rig::new("ssd,latency=1ms");
+        let mut queue = rig.queue();
+        rig.submit(&mut queue, Command::write_dma, [0]);
+        assert!(!queue.wait(100 * MS));
+        assert!(rig.opcodes(0).is_empty());
+        if rung_between {
+            queue.ring();
+        }
+        rig.submit(&mut queue, Command::read_queued, [0]);
+        let [write, read] = queue.drain().try_into().unwrap();
+        assert_eq!(rig.opcodes(0), [0x35, opcode::READ_QUEUED]);
+        assert!(write.result.is_ok() && (MS..2 * MS).contains(&write.latency), "{write:?}");
+        assert_eq!(read.data.buffers()[0][..], [0xaa; SECTOR]);
+    }
+}
+
+#[test]
 fn ports_work_on_threads_of_their_own_while_one_keeps_failing() {
     for wait in [Wait::Backoff, Wait::Interrupt] {
         let rig = Rig::on_real_clock("ssd,ports=3,jitter=100us,unc@0=7");
@@ -163,15 +182,20 @@ fn an_outside_event_loop_is_woken_for_each_completion_and_not_before() {
 }
 
 #[test]
-fn a_queued_command_with_one_buffer_meets_every_check() {
+fn a_command_with_one_buffer_meets_every_check() {
+    assert_checked(Command::read_queued, Command::write_queued);
+    assert_checked(Command::read_dma, Command::write_dma);
+}
+
+fn assert_checked(reads: Kind, writes: Kind) {
     let (rig, other) = (Rig::new("ssd,chip=sb600"), Rig::new("ssd"));
-    let (read, write) = (at(Command::read_queued, 0, 2), at(Command::write_queued, 0, 2));
+    let (read, write) = (at(reads, 0, 2), at(writes, 0, 2));
     let mut queue = rig.hba.queue(0).unwrap();
     assert_eq!(queue.submit(read, rig.buffer(2, 0)).unwrap_err().reason, Refusal::NotIdentified);
     queue.submit(Command::identify(), rig.buffer(1, 0)).unwrap();
     queue.drain();
     rig.opcodes(0);
-    let large = at(Command::read_queued, 0, 256);
+    let large = at(reads, 0, 256);
     for (command, buffer, reason) in [
         (write, rig.buffer(2, 0), "ReadOnly"),
         (read, rig.buffer(1, 0), "ShortBuffer { needed: 1024, given: 512 }"),
