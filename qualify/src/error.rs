@@ -46,6 +46,8 @@ pub enum ErrorKind {
     NotIdentified,
     /// The certificate or the record of an erase could not be written.
     CertificateNotWritten,
+    /// The run is a [`Watch`](crate::Watch)'s, and was to be resumed as another.
+    Watched,
 }
 
 impl Error {

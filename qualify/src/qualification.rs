@@ -41,7 +41,13 @@ impl Qualification {
     /// Goes on with the run in `folder`, which must have begun with the same plan. For a built-in
     /// plan, an earlier version will do, and the run goes on with that.
     pub fn resume(plan: Plan, folder: impl AsRef<Path>) -> Result<Self> {
-        Self::resume_by(plan, folder.as_ref(), &mut journal::keep)
+        let resumed = Self::resume_by(plan, folder.as_ref(), &mut journal::keep)?;
+        // It would write to the drives that the watch left alone, and give a double another's pass.
+        if resumed.resumed.as_ref().is_some_and(|(_, run)| run.is_watched) {
+            let message = format!("the run in {} watches its bays", resumed.folder.display());
+            return Err(Error::new(ErrorKind::Watched, message));
+        }
+        Ok(resumed)
     }
 
     pub(crate) fn resume_by(plan: Plan, folder: &Path, apply: Apply<'_>) -> Result<Self> {
@@ -173,12 +179,9 @@ impl Qualification {
         self.retries && earlier.is_some_and(|it| it.verdict() == Verdict::Failed)
     }
 
-    /// Whether an earlier process left the drive in a step that changes it. No test precedes those.
     fn is_being_refitted(&self, candidate: &Candidate) -> bool {
         let earlier = self.resumed.as_ref().and_then(|(_, run)| run.history(&candidate.info.id));
-        let number = earlier.and_then(|history| history.unfinished.as_ref()).map(|it| it.0);
-        let step = number.and_then(|number| self.plan.steps.get(number.wrapping_sub(1)));
-        step.is_some_and(|step| step.action.refits())
+        earlier.is_some_and(|history| history.is_being_refitted(&self.plan))
     }
 
     fn executor(&self) -> Executor {

@@ -36,6 +36,8 @@ impl Line {
 pub enum Record {
     Run(Header),
     Resume,
+    /// A watch has taken the run, and only a watch may go on with it.
+    Watch,
     Drive(DriveInfo),
     /// A target that could not be tested. It stands only until the next [`Record::Resume`].
     Unreachable {
@@ -135,7 +137,7 @@ impl Record {
     /// The drive that it is about.
     pub fn drive(&self) -> Option<&str> {
         match self {
-            Self::Run(_) | Self::Resume | Self::Expect { .. } => None,
+            Self::Run(_) | Self::Resume | Self::Watch | Self::Expect { .. } => None,
             Self::Unreachable { .. } | Self::Vacant { .. } => None,
             Self::Drive(DriveInfo { id: drive, .. })
             | Self::Retry { drive }

@@ -11,7 +11,7 @@ use crate::record::{
     Checkpoint, DriveInfo, Evidence, Header, Hold, Line, Outcome, Record, StepName, StepResult,
 };
 use crate::reports::{Margin, Source};
-use crate::{Expected, Verdict};
+use crate::{Expected, Plan, Verdict};
 
 /// All that a journal says.
 #[derive(Clone, Debug)]
@@ -20,6 +20,7 @@ pub struct Run {
     pub(crate) started: SystemTime,
     pub(crate) updated: SystemTime,
     pub(crate) resumes: u32,
+    pub(crate) is_watched: bool,
     pub(crate) drives: Vec<History>,
     /// How many more a watch has had, which it no longer keeps in memory.
     pub(crate) unlisted: BTreeMap<Verdict, usize>,
@@ -42,6 +43,7 @@ impl Run {
             started,
             updated: started,
             resumes: 0,
+            is_watched: false,
             drives: Vec::new(),
             unlisted: BTreeMap::new(),
             unreachable: Vec::new(),
@@ -83,6 +85,7 @@ impl Run {
             Record::Hold { drive, step, hold } => self.update(&drive, |history| {
                 history.holds.insert(step, hold);
             }),
+            Record::Watch => self.is_watched = true,
             Record::Resume => {
                 self.resumes += 1;
                 self.unreachable.clear();
@@ -187,6 +190,11 @@ pub struct History {
 impl History {
     pub fn result(&self, step: usize) -> Option<&StepResult> {
         self.results.get(&step).or(self.seen.get(&step))
+    }
+
+    /// Whether it was left in a step that changes what it says of itself. No test precedes those.
+    pub fn is_being_refitted(&self, plan: &Plan) -> bool {
+        self.unfinished.as_ref().is_some_and(|(step, _)| plan.refits_in(*step))
     }
 
     pub fn first_failure(&self) -> Option<(usize, Cause, &StepResult)> {

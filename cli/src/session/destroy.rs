@@ -33,10 +33,11 @@ impl Destroy {
 
     /// What it allows for drives that are yet to come. `overwrite` extends `all` to those with data.
     pub fn consent(&self, overwrite: bool) -> Consent {
+        let named = self.serials().map(String::from).collect();
         match (self.is_all(), overwrite) {
             (true, true) => Consent::Any,
-            (true, false) => Consent::Blank,
-            (false, _) => Consent::Serials(self.serials().map(String::from).collect()),
+            (true, false) => Consent::BlankOr(named),
+            (false, _) => Consent::Serials(named),
         }
     }
 

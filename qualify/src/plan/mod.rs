@@ -104,6 +104,17 @@ impl Plan {
         self.steps.iter().find(|step| step.action.destroys()).map(|step| step.name.as_str())
     }
 
+    pub(crate) fn refits_in(&self, step: usize) -> bool {
+        self.steps.get(step.wrapping_sub(1)).is_some_and(|step| step.action.refits())
+    }
+
+    /// Whether a drive that has passed holds nothing. A program of the user's may write anything.
+    pub(crate) fn leaves_blank(&self) -> bool {
+        let mut actions = self.steps.iter().map(|step| &step.action);
+        !actions.clone().any(|it| matches!(it, Action::Exec(exec) if exec.writes))
+            && actions.any(Action::wipes_all)
+    }
+
     /// The plan to go on with in a run that began with `first`, if this one can stand for that.
     pub(crate) fn resuming(self, first: Self) -> Option<Self> {
         let is_successor = |(now, former): (&(&str, &str), &str)| {

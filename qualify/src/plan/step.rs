@@ -125,6 +125,14 @@ impl Action {
         }
     }
 
+    pub fn wipes_all(&self) -> bool {
+        match self {
+            Self::WriteSame(fill) => fill.span.is_whole(),
+            Self::WriteVerify(sweep) => sweep.span.is_whole(),
+            _ => self.wipes(),
+        }
+    }
+
     pub fn needs_smart(&self) -> bool {
         match self {
             Self::Health | Self::SelfTest { .. } => true,

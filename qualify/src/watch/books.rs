@@ -36,6 +36,15 @@ pub enum Course {
     Close(Ending),
 }
 
+/// What the run may know of a drive, by its serial number.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Acquaintance {
+    Stranger,
+    Known,
+    /// It has passed, and has been out of sight since.
+    Passed,
+}
+
 /// How a visit ends.
 pub enum Ending {
     /// Somebody else is using the drive.
@@ -129,14 +138,28 @@ pub struct Books<'a> {
 }
 
 impl Books<'_> {
-    /// Reads a free bay's registers, and gives the bay if it is time for a visit.
+    /// Gives a free bay if it is time for a visit.
     pub fn look(&mut self, number: usize) -> Option<(Bay, Pool)> {
-        let (seat, now) = (&mut self.seats[number], Instant::now());
+        let seat = &self.seats[number];
         let (bay, _) = seat.place.as_ref().filter(|_| seat.errands.is_none())?;
         if let Some(reason) = bay.loss() {
             self.lose(number, reason);
             return None;
         }
+        let is_present = self.glance(number)?;
+        let seat = &mut self.seats[number];
+        seat.due.take_if(|due| *due <= Instant::now())?;
+        // A disk may take long to spin up, and must not show the last one's verdict meanwhile.
+        let is_news = is_present && seat.obstacle.is_none();
+        self.tidings.extend(is_news.then_some((number, Tidings::Looking)));
+        seat.began_at = self.journal.length();
+        seat.place.clone()
+    }
+
+    /// Takes in what a free bay's registers show, and says whether that is a drive.
+    fn glance(&mut self, number: usize) -> Option<bool> {
+        let (seat, now) = (&mut self.seats[number], Instant::now());
+        let (bay, _) = seat.place.as_ref()?;
         // A simulator in this process takes its cues when its clock is read.
         bay.controller.now();
         let glance = lending::glance(&bay.controller, bay.port)?;
@@ -153,9 +176,7 @@ impl Books<'_> {
         } else if glance.silenced {
             seat.due.get_or_insert(now + ASK_AGAIN);
         }
-        seat.due.take_if(|due| *due <= now)?;
-        seat.began_at = self.journal.length();
-        seat.place.clone()
+        Some(glance.present)
     }
 
     pub fn lose(&mut self, bay: usize, reason: String) {
@@ -166,25 +187,30 @@ impl Books<'_> {
         self.tidings.push((bay, Tidings::Lost(reason)));
     }
 
-    /// Whether a drive with this serial number may be one that the run knows.
-    pub fn introduce(&mut self, bay: usize, serial: &str) -> Result<bool> {
+    pub fn introduce(&mut self, bay: usize, serial: &str) -> Result<Acquaintance> {
         self.tidings.push((bay, Tidings::Looking));
         let seat = &self.seats[bay];
         let may_have_stayed = seat.occupant.is_some() || seat.is_first && self.run.resumes > 0;
         let is_known = self.shelf.fetch(&mut self.run, serial)?;
-        Ok(is_known || may_have_stayed && serial.is_empty())
+        let has_left = |it: &&History| seat.occupant.as_ref() != Some(&it.info.id);
+        let mut verdicts = self.namesakes(serial).filter(has_left).map(|it| self.run.verdict(it));
+        Ok(match is_known || may_have_stayed && serial.is_empty() {
+            true if verdicts.any(|it| it == Verdict::Passed) => Acquaintance::Passed,
+            true => Acquaintance::Known,
+            false => Acquaintance::Stranger,
+        })
     }
 
     pub fn admit(&mut self, bay: usize, seen: Sighting) -> Result<Course> {
         let cut_off = || Ok(Course::Close(Ending::Mute("its link or its host failed".into())));
         if let Some(known) = self.occupant(bay) {
-            if seen.is_cut_off && (!seen.is_identified || seen.looks_like(known)) {
+            if seen.is_cut_off && (!seen.is_identified || seen.looks_like(known, self.plan)) {
                 return cut_off();
             }
             let has_stayed =
                 if seen.is_identified { self.is(&seen, known) } else { self.may_be_mute(known) };
             if has_stayed {
-                return Ok(self.stay(bay));
+                return Ok(self.stay(bay, seen));
             }
             self.seats[bay].occupant = None;
         }
@@ -199,7 +225,7 @@ impl Books<'_> {
             true => self.run.drives.iter().rfind(is_here).filter(|_| seen.is_identified),
             false => self.run.history(serial),
         };
-        match known.filter(|it| seen.looks_like(it)) {
+        match known.filter(|it| seen.looks_like(it, self.plan)) {
             Some(known) if is_seated(known) => {
                 let since = self.seats[bay].contested_since.get_or_insert_with(Instant::now);
                 if since.elapsed() < MOVE_TIME && !seen.is_blamed {
@@ -207,6 +233,7 @@ impl Books<'_> {
                 }
             }
             Some(_) if seen.is_cut_off => return cut_off(),
+            Some(known) if seen.is_spoilt && self.run.verdict(known) == Verdict::Passed => {}
             // A resume believes a drive that has not moved: a power cut can set its counters back.
             Some(known)
                 if self.is(&seen, known) || !is_shared && is_here(&known) && !seen.is_blamed =>
@@ -216,13 +243,18 @@ impl Books<'_> {
             }
             _ => {}
         }
+        // The link may have gone down under the drive before it, or as this one slid in.
+        if seen.is_cut_off && self.seats[bay].mute_visits + 1 < MOST_TRIES {
+            return cut_off();
+        }
 
         let id = match (is_known, is_shared) {
             (false, false) => serial.clone(),
             (true, false) => second,
             (_, true) => self.numbered(serial)?,
         };
-        let remark = self.run.history(serial).map(|first| match self.run.verdict(first) {
+        let worst = self.namesakes(serial).map(|it| self.run.verdict(it)).min();
+        let remark = worst.filter(|_| !serial.is_empty()).map(|verdict| match verdict {
             Verdict::Failed => "an earlier drive with this serial number FAILED".into(),
             _ => "an earlier drive has this serial number".into(),
         });
@@ -276,16 +308,29 @@ impl Books<'_> {
 
     /// A drive that was never got at must not be left out in silence.
     pub fn close(&mut self) {
-        for seat in self.seats.iter_mut().filter(|it| it.occupant.is_none() && it.place.is_some()) {
-            let is_new = seat.is_filled == Some(true);
+        for bay in 0..self.seats.len() {
+            self.glance(bay);
+            // Whatever else the bay last had keeps the run from passing as it is.
+            let verdict = self.occupant(bay).map(|known| self.run.verdict(known));
+            let seat = &mut self.seats[bay];
+            let is_new = match verdict {
+                None => seat.is_filled == Some(true),
+                Some(verdict) => verdict == Verdict::Passed && seat.due.is_some(),
+            };
             let unseen = is_new.then(|| "the run ended before its drive was looked at".into());
-            let (target, reason) = (seat.target.clone(), seat.obstacle.take().or(unseen));
+            let reason = seat.obstacle.take().or(unseen).filter(|_| seat.place.is_some());
+            let target = seat.target.clone();
             self.outbox.extend(reason.map(|reason| Record::Unreachable { target, reason }));
         }
     }
 
     fn occupant(&self, bay: usize) -> Option<&History> {
         self.run.history(self.seats[bay].occupant.as_ref()?)
+    }
+
+    /// The drives in memory that have this serial number.
+    fn namesakes(&self, serial: &str) -> impl Iterator<Item = &History> {
+        self.run.drives.iter().filter(move |it| it.info.serial_number == serial)
     }
 
     fn is_seated(&self, id: &str) -> bool {
@@ -295,8 +340,8 @@ impl Books<'_> {
     /// A pass is not shown for a drive that has just shown a fault.
     fn is(&self, seen: &Sighting, known: &History) -> bool {
         let verdict = self.run.verdict(known);
-        seen.looks_like(known)
-            && seen.continues(known, verdict)
+        seen.looks_like(known, self.plan)
+            && seen.continues(known, verdict, self.plan)
             && (verdict == Verdict::Failed || !seen.is_blamed || self.next_step(known).is_some())
     }
 
@@ -316,9 +361,12 @@ impl Books<'_> {
         self.seats[bay].take_ups < MOST_TRIES && self.occupant(bay).is_some_and(is_held)
     }
 
-    fn stay(&mut self, bay: usize) -> Course {
-        match self.seats[bay].occupant.clone().filter(|_| self.goes_on(bay)) {
-            Some(id) => {
+    fn stay(&mut self, bay: usize, seen: Sighting) -> Course {
+        match self.occupant(bay).filter(|_| self.goes_on(bay)).map(|it| it.info.clone()) {
+            Some(DriveInfo { id, origin, .. }) => {
+                // It may have been refitted meanwhile.
+                let info = DriveInfo { id: id.clone(), origin, ..seen.info };
+                self.outbox.extend(seen.is_identified.then_some(Record::Drive(info)));
                 self.seats[bay].take_ups += 1;
                 Course::Test { id, is_retry: false }
             }

@@ -9,6 +9,8 @@ const KIB: u64 = 1024;
 /// ZFS has two of these at each end, and nothing else lies further in.
 const LABEL: u64 = 256 * KIB;
 const MD: u32 = 0xa92b_4efc;
+const DDF: u32 = 0xde11_de11;
+const UFS: [u32; 2] = [0x0001_1954, 0x1954_0119];
 const UBERBLOCK: u64 = 0x00ba_b10c;
 /// It ends the settings in a ZFS label. A spare or a cache drive has those, and no uberblock.
 const ZFS_CHECKSUM: u64 = 0x0210_da7a_b10c_7a11;
@@ -50,14 +52,20 @@ impl Ends {
         let doubling = |first: u64| [0, 1, 2, 3, 4].map(|shift| first << shift);
         let page_ends = doubling(4 * KIB).map(|page| page - 10);
         let swap = ["SWAPSPACE2", "SWAP-SPACE", "S1SUSPEND", "S2SUSPEND", "ULSUSPEND"];
+        let ufs = [8 * KIB, 64 * KIB, 256 * KIB].map(|start| start + 1372);
+        let is_ufs =
+            |it: &u32| self.has(ufs, &it.to_le_bytes()) || self.has(ufs, &it.to_be_bytes());
+        let [last, last_but_one] = [1, 2].map(|n| [512, 4 * KIB].map(|it| before_end(1, n * it)));
         let found = [
             (self.has(md, &MD.to_le_bytes()) || self.has(md, &MD.to_be_bytes()), "an md member"),
+            (self.has(last_but_one, b"Intel Raid ISM Cfg Sig. "), "an Intel RAID member"),
+            (self.has(last, &DDF.to_be_bytes()), "a DDF RAID member"),
             (self.has([0, 512, 1024, 1536], b"LABELONE"), "an LVM volume"),
             (self.has([0], b"LUKS\xba\xbe"), "a LUKS volume"),
             (self.has(doubling(16 * KIB), b"SKUL\xba\xbe"), "a LUKS volume"),
             (self.has([3], b"-FVE-FS-"), "a BitLocker volume"),
             (self.has([0], b"bluestore block device"), "a Ceph volume"),
-            (self.has([4 * KIB + 24], b"\xc6\x85\x73\xf6\x4e\x1a\x45\xca"), "a bcache volume"),
+            (self.has([4 * KIB + 24], b"\xc6\x85\x73\xf6"), "a bcache or bcachefs volume"),
             (self.has(gpt, b"EFI PART"), "a GPT partition table"),
             (labels.into_iter().any(|at| self.is_zfs_label(at)), "a ZFS member"),
             (self.is_ext(), "an ext file system"),
@@ -70,6 +78,11 @@ impl Ends {
             (self.has([32], b"NXSB"), "an APFS file system"),
             (self.has([KIB], b"H+\0\x04") || self.has([KIB], b"HX\0\x05"), "an HFS+ file system"),
             (self.has([32 * KIB + 1], b"CD001"), "an ISO 9660 file system"),
+            (self.has([32 * KIB + 1], b"BEA01"), "a UDF file system"),
+            (UFS.iter().any(is_ufs), "a UFS file system"),
+            (self.has([32 * KIB], b"JFS1"), "a JFS file system"),
+            (self.has([64 * KIB + 52], b"ReIsEr"), "a ReiserFS file system"),
+            (self.has([0], b"hsqs"), "a SquashFS file system"),
             (self.is_fat(), "a FAT file system"),
             (swap.iter().any(|magic| self.has(page_ends, magic.as_bytes())), "swap space"),
             (self.is_mbr(), "an MBR partition table"),

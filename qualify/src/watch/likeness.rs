@@ -3,7 +3,7 @@
 use crate::counters::{Counter, Family};
 use crate::record::DriveInfo;
 use crate::run::History;
-use crate::{Candidate, Verdict};
+use crate::{Candidate, Plan, Verdict};
 
 /// Counters that never fall: power cycles, hours, and sectors written and read.
 const LIFETIME: [(Family, &[&str]); 2] = [
@@ -21,11 +21,13 @@ pub struct Sighting {
     pub is_blamed: bool,
     /// Whether it was pulled meanwhile or the host failed, so that little else can be believed.
     pub is_cut_off: bool,
+    /// Whether a pass would mislead: it expects to fail, or has got data since it was wiped.
+    pub is_spoilt: bool,
     counters: Vec<Counter>,
 }
 
 impl Sighting {
-    pub fn new(candidate: &Candidate, counters: Vec<Counter>) -> Self {
+    pub fn new(candidate: &Candidate, counters: Vec<Counter>, is_spoilt: bool) -> Self {
         let (identity, logbook) = (candidate.identified(), &candidate.logbook);
         Self {
             info: candidate.info.clone(),
@@ -33,20 +35,28 @@ impl Sighting {
             is_identified: identity.is_some(),
             is_blamed: logbook.blames_drive(),
             is_cut_off: logbook.link_losses() > 0 || logbook.has_fault() && !logbook.blames_drive(),
+            is_spoilt,
             counters,
         }
     }
 
-    /// Whether IDENTIFY says what it said then.
-    pub fn looks_like(&self, known: &History) -> bool {
+    /// Whether IDENTIFY says what it said then, but for what the plan may have changed unseen.
+    pub fn looks_like(&self, known: &History, plan: &Plan) -> bool {
         let DriveInfo { id, target, origin, .. } = known.info.clone();
-        DriveInfo { id, target, origin, ..self.info.clone() } == known.info
+        let has_its_name =
+            self.is_identified && self.info.serial_number == known.info.serial_number;
+        (DriveInfo { id, target, origin, ..self.info.clone() } == known.info
+            || has_its_name && !self.info.serial_number.is_empty() && may_have_changed(known, plan))
             && known.margin.wwn.as_ref().is_none_or(|wwn| Some(wwn) == self.wwn.as_ref())
     }
 
     /// Whether its life goes on from there. Any doubt costs a pass, and none lifts a failure: a
     /// drive that is pulled can lose its latest counts, and a failed one may give none.
-    pub fn continues(&self, known: &History, verdict: Verdict) -> bool {
+    pub fn continues(&self, known: &History, verdict: Verdict, plan: &Plan) -> bool {
+        // New firmware may count anew.
+        if may_have_changed(known, plan) {
+            return true;
+        }
         let has_failed = verdict == Verdict::Failed;
         let reading = known.after.as_ref().filter(|_| !has_failed).or(known.before.as_ref());
         let is_lifetime = |it: &&Counter| {
@@ -58,4 +68,9 @@ impl Sighting {
             now.map_or(has_failed, |now| now.value >= was.value)
         })
     }
+}
+
+/// Whether it was last seen within an update or a format, or failed there.
+fn may_have_changed(known: &History, plan: &Plan) -> bool {
+    known.is_being_refitted(plan) || known.first_failure().is_some_and(|it| plan.refits_in(it.0))
 }

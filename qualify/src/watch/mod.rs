@@ -86,8 +86,9 @@ impl fmt::Debug for Bay {
 pub enum Consent {
     /// Those with these serial numbers, whatever they hold.
     Serials(Vec<String>),
-    /// Those that are seen to hold no partition table, file system or the like.
-    Blank,
+    /// Those that are seen to hold no partition table, file system or the like, and those with
+    /// these serial numbers.
+    BlankOr(Vec<String>),
     /// All.
     Any,
 }
@@ -208,6 +209,7 @@ impl Watch {
         let filling = qualification.left_filling();
         let Qualification { plan, folder, resumed, unreachable, describe, lab, .. } = qualification;
         let mut outbox = Vec::from_iter(resumed.is_some().then_some(Record::Resume));
+        outbox.push(Record::Watch);
         let absent = |(target, reason)| Record::Unreachable { target, reason };
         outbox.extend(unreachable.into_iter().map(absent));
         let header = Header { command_line: lab.command_line.clone(), ..plan.header() };

@@ -9,7 +9,7 @@ use uahci_bench::Pool;
 use uahci_health::guard::Activity;
 use uahci_health::{Extent, Snapshot};
 
-use super::books::{Books, Course, Ending, Errand};
+use super::books::{Acquaintance, Books, Course, Ending, Errand};
 use super::likeness::Sighting;
 use super::{Bay, Consent, Policy, contents};
 use crate::record::Hold;
@@ -17,7 +17,8 @@ use crate::recorder::Recorder;
 use crate::trial::{CHECK_HOST, Trial};
 use crate::{Candidate, Result, candidate, counters};
 
-const OVERWRITE: &str = "to destroy what it holds, resume with --overwrite";
+const OVERWRITE: &str =
+    "to destroy what it holds, resume with --destroy SERIAL too, or --overwrite";
 
 pub struct Visit<'a> {
     pub number: usize,
@@ -128,14 +129,20 @@ impl Visit<'_> {
     /// Its counters are read only if it may be a drive that the run knows.
     async fn sight(&self, candidate: &mut Candidate) -> Option<Sighting> {
         let serial = candidate.info.serial_number.clone();
-        let is_familiar = self.ask(move |books, bay| books.introduce(bay, &serial)).await?;
+        let acquaintance = self.ask(move |books, bay| books.introduce(bay, &serial)).await?;
         let Candidate { drive, logbook, identity, .. } = candidate;
-        let mut lifetime = Vec::new();
-        if is_familiar && matches!(identity, Some(Ok(_))) {
+        let (mut lifetime, mut is_spoilt) = (Vec::new(), false);
+        if let Some(Ok(identity)) = identity
+            && acquaintance != Acquaintance::Stranger
+        {
             let snapshot = Snapshot::gather(drive, Extent::Report, || logbook.has_fault()).await;
+            is_spoilt = snapshot.as_ref().is_ok_and(|it| it.smart_passed() == Some(false));
             lifetime = snapshot.map(|it| counters::read(&it)).unwrap_or_default();
+            if acquaintance == Acquaintance::Passed && self.recorder.setting.plan.leaves_blank() {
+                is_spoilt |= !matches!(contents::find(drive, identity).await, Ok(None));
+            }
         }
-        Some(Sighting::new(candidate, lifetime))
+        Some(Sighting::new(candidate, lifetime, is_spoilt))
     }
 
     /// Does so only if the plan needs it, and gives the reason if it is not allowed.
@@ -147,11 +154,12 @@ impl Visit<'_> {
         };
         match &self.policy.consent {
             Consent::Any => {}
-            Consent::Serials(named) if named.iter().any(|it| it == identity.serial()) => {}
+            Consent::Serials(named) | Consent::BlankOr(named)
+                if named.iter().any(|it| it == identity.serial()) => {}
             Consent::Serials(_) => {
                 return Err(Hold::new("--destroy does not name it", "name it, and resume"));
             }
-            Consent::Blank => match contents::find(&mut candidate.drive, &identity).await {
+            Consent::BlankOr(_) => match contents::find(&mut candidate.drive, &identity).await {
                 Ok(None) => {}
                 Ok(Some(what)) => return Err(Hold::new(format!("it holds {what}"), OVERWRITE)),
                 Err(error) => {

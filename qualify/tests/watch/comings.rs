@@ -8,7 +8,7 @@ use uahci::Controller;
 use uahci::ata::Lba;
 use uahci::executor::Executor;
 use uahci_health::{Extent, Snapshot};
-use uahci_qualify::{Consent, ErrorKind, Plan, Run, Verdict, Watch};
+use uahci_qualify::{Consent, ErrorKind, Plan, Qualification, Run, Verdict, Watch};
 use uahci_sim::Simulator;
 
 use crate::line::{Line, SCAN, WRITE, simulator, watch};
@@ -79,6 +79,14 @@ fn a_drive_that_takes_the_place_of_one_at_work_is_tested_from_the_start() {
     ask(&sim, "fault=swap");
     line.ends(0, "finished A failed: drive lost");
     line.next(0, &["started 1"]);
+    line.ends(0, "finished A-32 passed");
+    line.stop();
+}
+
+#[test]
+fn a_drive_is_not_failed_for_the_leaving_of_the_one_before_it() {
+    let (folder, sim) = (tempdir().unwrap(), simulator("sim,serial=A,fault=swap:1"));
+    let mut line = Line::start(watch(SCAN, folder.path()), &[&sim]);
     line.ends(0, "finished A-32 passed");
     line.stop();
 }
@@ -184,6 +192,73 @@ fn a_double_that_comes_later_does_not_inherit_a_pass() {
         let verdict = line.ends(1, "finished A #2 failed");
         assert!(verdict.ends_with("an earlier drive has this serial number"), "{verdict}");
         line.stop();
+    }
+}
+
+#[test]
+fn a_pass_does_not_vouch_for_a_drive_that_comes_back_with_data_or_failing() {
+    let (folder, sim) = (tempdir().unwrap(), simulator("sim,ports=3,sectors=2048,serial=A"));
+    let plan = "[[step]]\nkind = 'write-verify'\n[[step]]\nkind = 'health'";
+    let mut line = Line::start(watch(plan, folder.path()), &[&sim]);
+    (0..3).for_each(|bay| assert!(line.ends(bay, "finished").contains(" passed")));
+    sim.with_drive(0, |drive| drive.poke(0, &b"XFSB".repeat(128)).unwrap()).unwrap();
+    ask(&sim, "failing@1");
+    for (bay, end) in [(0, "left alone"), (1, "finished A-1 #2 failed"), (2, "returned A-2 passed")]
+    {
+        line.pull(bay);
+        ask(&sim, &format!("plug@{bay}"));
+        line.ends(bay, end);
+    }
+    // It is now the failure of the second that a reader has to know of.
+    line.pull(1);
+    ask(&sim, "plug@1");
+    assert!(line.ends(1, "finished A-1 #").ends_with("serial number FAILED"));
+    assert_eq!(line.stop().tally(), "6 drives: 2 failed, 1 incomplete, 3 passed");
+}
+
+#[test]
+fn a_drive_that_has_just_taken_the_place_of_a_passed_one_is_not_left_out() {
+    let (folder, sim) = (tempdir().unwrap(), simulator("sim"));
+    let mut line = Line::start(watch(SCAN, folder.path()), &[&sim]);
+    line.ends(0, "finished");
+    ask(&sim, "fault=swap");
+    assert!(line.stop().tally().starts_with("2 drives"));
+}
+
+#[test]
+fn a_drive_whose_refit_the_journal_has_missed_is_still_known() {
+    let files = tempdir().unwrap();
+    let image = files.path().join("image");
+    fs::write(&image, b"firmware".repeat(512)).unwrap();
+    let firmware = format!("kind = 'firmware'\nfile = {image:?}\nmodel = ['*']\nrevision = 'NEW'");
+    for step in [&firmware, "kind = 'format'\nsector-size = 4096"] {
+        let (folder, sim) = (tempdir().unwrap(), simulator("sim:hdd,serial=A,new-firmware=NEW"));
+        let (plan, journal) =
+            (format!("[[step]]\n{step}\n{SCAN}"), folder.path().join("results.jsonl"));
+        let mut line = Line::start(watch(&plan, folder.path()), &[&sim]);
+        line.ends(0, "finished A passed");
+        line.stop();
+        // As a kill within the step leaves it.
+        let text = fs::read_to_string(&journal).unwrap();
+        let begun = text.find(r#""type":"begin""#).unwrap();
+        fs::write(&journal, &text[..=begun + text[begun..].find('\n').unwrap()]).unwrap();
+
+        let mut line = Line::start(watch(&plan, folder.path()), &[&sim]);
+        line.ends(0, "finished A passed");
+        line.pull(0);
+        ask(&sim, "plug");
+        line.ends(0, "returned A passed");
+        assert_eq!(line.stop().tally(), "1 drive: 1 passed");
+    }
+}
+
+#[test]
+fn only_a_watch_goes_on_with_a_watch() {
+    let folder = tempdir().unwrap();
+    Line::start(watch(WRITE, folder.path()), &[&simulator("sim,empty")]).stop();
+    let plan = || Plan::parse("test", &format!("version = 2\n{WRITE}")).unwrap();
+    for resumed in [Qualification::resume(plan(), &folder), Qualification::retry(plan(), &folder)] {
+        assert_eq!(resumed.unwrap_err().kind(), ErrorKind::Watched);
     }
 }
 

@@ -67,6 +67,10 @@ fn cases() -> Vec<(&'static str, Maker)> {
     let tool = |script: &str| Maker::Tool(script.into());
     let table = |kind| format!(r"printf '{kind}\nw\n' | fdisk -b $S $I");
     let floor = |unit| SIZE / unit * unit;
+    let magic = |at, bytes: &[u8], kind| Maker::Bytes(vec![(at, bytes.to_vec())], kind);
+    let mut reiser = words(64, &[(12, 18), (44, 4096)]);
+    reiser[52..61].copy_from_slice(b"ReIsEr2Fs");
+    let jfs = words(32, &[(0, 0x3153_464a), (16, 4096), (20, 3 << 16 | 12), (24, 512), (28, 9)]);
     vec![
         ("an MBR", tool(&table(r"o\nn\np\n1\n\n"))),
         ("a GPT", tool(&table("g"))),
@@ -84,6 +88,12 @@ fn cases() -> Vec<(&'static str, Maker)> {
         ("swap", tool("mkswap $I")),
         ("swap", tool("mkswap -p 65536 $I")),
         ("an LVM", lvm()),
+        ("an Intel", magic(SIZE - 1024, b"Intel Raid ISM Cfg Sig. ", "isw_raid_member")),
+        ("a DDF", magic(SIZE - 512, b"\xde\x11\xde\x11", "ddf_raid_member")),
+        ("a UFS", magic(64 * KIB + 1372, b"\x19\x01\x54\x19", "ufs")),
+        ("a JFS", magic(32 * KIB, &jfs, "jfs")),
+        ("a Reiser", magic(64 * KIB, &reiser, "reiserfs")),
+        ("a Squash", magic(0, &words(32, &[(0, 0x7371_7368), (28, 4)]), "squashfs")),
         ("an md", md(floor(64 * KIB) - 64 * KIB, 0)),
         ("an md", md(floor(4 * KIB) - 8 * KIB, 1)),
         ("an md", md(0, 1)),
@@ -148,6 +158,13 @@ fn only_a_drive_that_is_seen_to_be_blank_is_taken_without_leave_to_overwrite() {
     let mut line = Line::start(watch(WRITE, folder.path()), &[&sim]);
     (0..3).for_each(|bay| drop(line.ends(bay, "left alone: it is not known to be blank")));
     (3..5).for_each(|bay| drop(line.ends(bay, &format!("finished A-{bay} passed"))));
+    line.stop();
+
+    let mut naming = watch(WRITE, folder.path());
+    naming.set_consent(Consent::BlankOr(vec!["A-1".into()]));
+    let mut line = Line::start(naming, &[&sim]);
+    line.ends(0, "left alone");
+    line.ends(1, "finished A-1 passed");
     line.stop();
 
     let mut overwriting = watch(WRITE, folder.path());

@@ -25,7 +25,7 @@ pub fn watch(plan: &str, folder: &Path) -> Watch {
         true => Watch::resume(plan, folder).unwrap(),
         false => Watch::new(plan, folder).unwrap(),
     };
-    watch.set_consent(Consent::Blank);
+    watch.set_consent(Consent::BlankOr(Vec::new()));
     watch
 }
 

@@ -226,6 +226,7 @@ impl From<uahci_qualify::Error> for Error {
                 "resume with the plan that it began with, which is `plan_text` in the first line \
                  of results.jsonl, or choose another --out"
             }
+            ErrorKind::Watched => "add --watch to go on with it; no drive was touched",
             ErrorKind::Unexpected => "nothing was changed; check the targets, or correct --expect",
             ErrorKind::DriveChanged => "resume without it, and test it anew with another --out",
             _ => return Self::usage(error),
