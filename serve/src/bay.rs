@@ -63,6 +63,8 @@ pub struct Occupant {
     standby: bool,
     temperature: Option<(i8, Instant)>,
     job: Option<Job>,
+    /// Whether that is from before the present holder.
+    is_job_inherited: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -114,15 +116,17 @@ impl Bay {
     pub fn lend(&mut self, peer: Arc<Peer>) {
         self.drive.last_holder = Arc::downgrade(&peer);
         self.user = User::Client(peer);
-        self.drive.smart_rests = 0;
+        (self.drive.smart_rests, self.drive.is_job_inherited) = (0, true);
         (self.drive.standby, self.drive.failed_us, self.drive.spurns_polls) = (false, false, false);
     }
 
-    /// The holder has left.
-    pub fn vacate(&mut self) {
+    /// The holder has left. If it could write, an earlier success says nothing of the drive now.
+    pub fn vacate(&mut self, could_write: bool) {
         self.visitors.clear();
+        self.drive.may_fill |= could_write;
         if self.drive.fill.is_none() {
-            self.drive.job.take_if(|job| job.outcome.is_none());
+            let is_outdated = could_write && self.drive.is_job_inherited;
+            self.drive.job.take_if(|job| job.outcome.is_none() || is_outdated && job.errors == 0);
         }
     }
 
@@ -158,7 +162,9 @@ impl Bay {
 
     fn take_note(&mut self, note: Note) {
         match note {
-            Note::Job(job) => self.drive.job = Some(job.tidy()),
+            Note::Job(job) => {
+                (self.drive.job, self.drive.is_job_inherited) = (Some(job.tidy()), false);
+            }
             Note::Temperature(degrees) => self.drive.temperature = Some((degrees, Instant::now())),
             Note::Fill(sectors) => {
                 (self.drive.fill, self.drive.job) = (Some(sectors), Some(Job::new(FILL_STEP)));

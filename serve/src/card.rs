@@ -122,8 +122,7 @@ impl Card {
                 if !reclaimed.stopped && !bay.stuck {
                     self.tell(Event::Stuck { target });
                 }
-                bay.vacate();
-                bay.drive.may_fill |= common.has(port.get(), Mark::Writable);
+                bay.vacate(common.has(port.get(), Mark::Writable));
                 for mark in [Mark::Writable, Mark::Admits, Mark::Knocked, Mark::Unsettled] {
                     common.mark(port.get(), mark, false);
                 }

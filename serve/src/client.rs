@@ -65,6 +65,7 @@ impl Notice {
     }
 
     /// The notice on a bay, for each time that it is opened through this controller.
+    #[doc(hidden)]
     pub fn at(controller: &Controller, port: PortNumber) -> Self {
         let server = lending::server(controller).map(Arc::downgrade).unwrap_or_default();
         Self { server, port: port.get() }
@@ -82,12 +83,14 @@ impl Notice {
 
     /// Says that the drive is left to fill these sectors. The server then shows how far it has
     /// got, and counts the port as in use when another asks for a controller reset.
+    #[doc(hidden)]
     pub fn filling(&self, sectors: Range<u64>) {
         self.tell(&Note::Fill(sectors));
     }
 
     /// Whether the port is a simulator's that has broken down, so that failures say nothing of the
     /// drive. The server tells why.
+    #[doc(hidden)]
     pub fn simulator_failed(&self) -> bool {
         self.server.upgrade().is_some_and(|server| server.common().get(Word::BrokenDown) != 0)
     }

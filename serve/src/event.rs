@@ -13,21 +13,29 @@ use crate::Holder;
 #[allow(missing_docs)]
 pub enum Event {
     /// A drive's link has come up.
+    #[non_exhaustive]
     Inserted { target: String },
     /// A drive has left.
+    #[non_exhaustive]
     Pulled { target: String },
     /// A client ended without closing its port. The port is stopped, and its link reset if
     /// commands had to be `cut_off`.
+    #[non_exhaustive]
     Reclaimed { target: String, holder: Holder, cut_off: bool },
     /// The port's engine will not stop, so its last holder's memory is not freed.
+    #[non_exhaustive]
     Stuck { target: String },
     /// The controller is reset at the wish of this port's holder.
+    #[non_exhaustive]
     Reset { target: String, holder: Holder },
     /// The controller was removed or has failed, and is no longer served.
+    #[non_exhaustive]
     Removed { target: String },
     /// A rule of AHCI or ATA was broken on a simulator, or the simulator has broken down.
+    #[non_exhaustive]
     Violation { target: String, rule: String },
     /// Anything else that is out of the ordinary.
+    #[non_exhaustive]
     Warning { target: String, message: String },
 }
 

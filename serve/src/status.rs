@@ -145,7 +145,8 @@ pub struct Job {
     /// The errors so far.
     pub errors: u64,
     /// How it all ended, such as `passed`. A job that has this stays on show after its holder has
-    /// left, until the drive does or another job begins.
+    /// left, until the drive does or another job begins; one with no errors, only until a holder
+    /// has had leave to write.
     pub outcome: Option<String>,
 }
 

@@ -79,7 +79,16 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
         let erasure = args.sample.into_iter().fold(erasure, Erasure::sample);
 
         let (mut line, mut phase) = (Progress::new(&label), None);
-        let watch = |news| show(news, &label, &mut line, &mut phase);
+        let mut posted = None;
+        let watch = |news| {
+            if let News::Advanced { phase, fraction, .. } = news
+                && let now = (phase, (100.0 * fraction) as u8)
+                && posted.replace(now) != Some(now)
+            {
+                label.post(&phase.to_string(), fraction);
+            }
+            show(news, &label, &mut line, &mut phase);
+        };
         let certificate;
         (disk.drive, certificate) = erasure.run(disk.drive, stop::requested, watch).await;
         drop(line);
@@ -117,6 +126,7 @@ fn show(news: News, label: &Label, line: &mut Progress, shown: &mut Option<Phase
 }
 
 fn conclude(disk: &Disk, certificate: &Certificate) -> Result<Exit> {
+    disk.label.post_outcome("erase", certificate.result());
     let paint = if certificate.passed() { style::good } else { style::bad };
     let mut fields = Fields::new();
     fields.add("Result", paint(certificate.result().to_uppercase()));

@@ -81,6 +81,10 @@ async fn work(args: &Args, disk: &mut Disk) -> Result<Exit> {
         return Err(stop::interrupted(format!("interrupted; the self-test is still {status}"))
             .hint("unless closing the controller resets it; return with --follow, or --abort"));
     }
+    // A pass is too little to turn a bay green.
+    if follows && status.failed() {
+        disk.label.post_outcome("self-test", "failed");
+    }
     Ok(Exit::failed_if(if follows { !status.passed() } else { status.failed() }))
 }
 

@@ -75,6 +75,13 @@ impl Label {
         self.notice().inspect(|notice| notice.job(&job));
     }
 
+    /// Has `uahci status` show how the work has ended.
+    pub fn post_outcome(&self, step: &str, outcome: &str) {
+        let mut job = Job::new(step);
+        (job.errors, job.outcome) = ((outcome == "failed").into(), Some(outcome.into()));
+        self.notice().inspect(|notice| notice.job(&job));
+    }
+
     /// Whether the drive's simulator has broken down, so that failures say nothing of the drive.
     /// [`Disks::finish`](super::Disks::finish) gives the reason.
     pub fn simulator_failed(&self) -> bool {

@@ -66,6 +66,8 @@ fn standing(bay: &BayStatus) -> (Tone, String) {
         _ if bay.smart_status.is_some_and(|it| !it.passed) => (Tone::Bad, "failing"),
         (_, Some(Job { outcome: Some(word), errors, .. })) => match (word.as_str(), errors) {
             ("failed", _) | (_, 1..) => (Tone::Bad, word.as_str()),
+            // Green says that the drive may be pulled.
+            _ if bay.state == State::Held => (Tone::Busy, "busy"),
             ("passed" | "done", 0) => (Tone::Good, word.as_str()),
             _ => (Tone::Doubtful, word.as_str()),
         },

@@ -9,14 +9,9 @@ use fastrand::Rng;
 use uahci_serve::State;
 use uahci_sim::{Cure, Fault};
 
-use crate::rig::{Place, Rig, until};
+use crate::rig::{Place, Rig, seeds, until};
 
 const WRITE: &str = "--rw randwrite --iodepth 32 --verify --destroy all";
-
-fn seeds() -> std::ops::Range<u64> {
-    let number = |name| std::env::var(name).ok().map(|it| it.parse::<u64>().unwrap());
-    number("UAHCI_SEED").map_or(0..number("UAHCI_SEEDS").unwrap_or(4), |seed| seed..seed + 1)
-}
 
 #[test]
 fn killed_clients_are_stopped_before_their_memory_goes_and_the_others_lose_nothing() {

@@ -167,3 +167,17 @@ fn what_cannot_be_served_or_found_says_why() {
     let elsewhere = Place::new();
     elsewhere.uahci("report sim1/1 --socket").arg(place.socket()).ok().prints("SIM SSD");
 }
+
+#[test]
+fn status_has_the_verdict_of_an_erase_or_a_self_test() {
+    let rig =
+        Rig::new("sim:ssd,ports=2,sectors=2048,erase-time=1s,erase-fails@1,self-test-fails@0");
+    let shows = |port, text: &str| {
+        until(|| rig.bay(port).job.is_some_and(|job| job.to_string() == text));
+    };
+    rig.uahci("erase sim0 --out out --method block --destroy all").exits(1);
+    shows(0, "erase: passed");
+    shows(1, "erase: failed");
+    rig.uahci("self-test sim0/0 --start short").exits(1);
+    shows(0, "self-test: failed");
+}

@@ -133,3 +133,8 @@ pub fn until(mut done: impl FnMut() -> bool) {
 pub fn mode(path: &Path) -> u32 {
     std::os::unix::fs::MetadataExt::mode(&path.metadata().unwrap()) & 0o777
 }
+
+pub fn seeds() -> std::ops::Range<u64> {
+    let number = |name| std::env::var(name).ok().map(|it| it.parse::<u64>().unwrap());
+    number("UAHCI_SEED").map_or(0..number("UAHCI_SEEDS").unwrap_or(4), |seed| seed..seed + 1)
+}
