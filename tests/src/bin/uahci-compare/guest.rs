@@ -25,8 +25,9 @@ pub fn measure(rounds: u32) -> Result<(Rounds, GuestFigures)> {
     let guest = guest.program("compare", env::current_exe()?).share(results.path());
     let guest = guest.program(linux::UAHCI_ENGINE, linux::uahci_engine()?);
     let all = guest.addresses().join(" ");
-    // VFIO resets this one at each open and close, as it does a real card.
-    let guest = guest.controller(Controller::new().disk(Disk::blank(DISK_BYTES)).removable());
+    // VFIO resets these at each open and close, as it does a real card.
+    let card = Controller::new().disk(Disk::blank(DISK_BYTES)).removable();
+    let guest = guest.controller(card.clone()).controller(card);
 
     // A huge page for the buffers on each controller.
     let mut script = format!("echo {CONTROLLERS} >/proc/sys/vm/nr_hugepages\n");
@@ -37,10 +38,15 @@ pub fn measure(rounds: u32) -> Result<(Rounds, GuestFigures)> {
     trace(&mut script, "uahci", "uahci")?;
     writeln!(script, "compare bare $HBA1 $HBA2 --rounds {rounds} >bare.json")?;
     writeln!(script, "compare scale {all} --rounds {rounds} >scale.json")?;
-    let (uahci, card) =
-        (format!("env {}=1 compare", product::VARIABLE), format!("$HBA{CONTROLLERS}"));
-    writeln!(script, "disk_of {card} 0 >/dev/null; {uahci} bind {card} >/dev/null")?;
-    writeln!(script, "compare served {card}/0 --rounds {rounds} >served.json")?;
+    let uahci = format!("env {}=1 compare", product::VARIABLE);
+    let [card, lent] = [0, 1].map(|index| format!("$HBA{}", CONTROLLERS + index));
+    for card in [&card, &lent] {
+        writeln!(script, "disk_of {card} 0 >/dev/null; {uahci} bind {card} >/dev/null")?;
+    }
+    writeln!(script, "traced opening {uahci} raw {card}/0 --command check-power-mode")?;
+    // QEMU would translate each process's code anew, for its new addresses.
+    writeln!(script, "echo 0 >/proc/sys/kernel/randomize_va_space")?;
+    writeln!(script, "compare served {card}/0 {lent}/0 --rounds {rounds} >served.json")?;
     writeln!(
         script,
         "{uahci} serve $HBA0 --poll off >/dev/null & await {uahci} status >/dev/null 2>&1"
@@ -49,6 +55,9 @@ pub fn measure(rounds: u32) -> Result<(Rounds, GuestFigures)> {
 
     tell("booting the guest");
     let outcome = guest.deadline(PATIENCE * rounds.saturating_add(2)).echo().run(&script)?;
+    if outcome.registers("opening")?.resets != 2 {
+        return Err("the card is not reset once at opening and once at closing".into());
+    }
     let read = |name| std::fs::read(results.path().join(name));
     let figures = GuestFigures {
         linux: accesses(&outcome, "linux")?,

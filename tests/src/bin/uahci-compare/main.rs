@@ -65,7 +65,7 @@ enum Part {
     #[command(hide = true)]
     Bare { bare: PciAddress, driven: PciAddress },
     #[command(hide = true)]
-    Served { place: Place },
+    Served { unserved: Place, lent: Place },
     #[command(hide = true)]
     Linux { load: Load, place: Place, commands: u64 },
     #[command(hide = true)]
@@ -92,7 +92,9 @@ fn run(Args { drive, rounds, let_cpus_idle, part }: Args) -> Result<()> {
         Some(Part::Bare { bare, driven }) => {
             print_json(&bare::beside_driver(bare, driven, rounds)?)
         }
-        Some(Part::Served { place }) => print_json(&served::measure(place, rounds)?),
+        Some(Part::Served { unserved, lent }) => {
+            print_json(&served::measure(unserved, lent, rounds)?)
+        }
         Some(Part::Linux { load, place, commands }) => linux::send(load, &place.node()?, commands),
         Some(Part::Uahci { load, place, commands }) => {
             product::bench(load, &[place.to_string()], Length::Commands(commands)).map(drop)

@@ -1,11 +1,13 @@
 //! What a server adds to a command, and what it saves a command line.
 
-use std::env;
 use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Instant;
+use std::{env, fs};
 
 use rustix::process::{Pid, Signal, kill_process};
+use tempfile::TempDir;
 
 use crate::figures::{Series, Served};
 use crate::load::Load;
@@ -14,16 +16,34 @@ use crate::{Result, product, tell};
 
 /// No guest has a device here, so a command does all but open a controller.
 const NOWHERE: &str = "ffff:ff:1f.7/0";
-/// Starting a process in the guest varies by more than a server adds.
-const RUNS_IN_A_ROUND: u32 = 25;
+/// In each round, each command line has so many turns of so many runs.
+const TURNS: usize = 5;
+const RUNS: usize = 6;
 
-/// `place` is on a card that is bound.
-pub fn measure(place: Place, rounds: u32) -> Result<Served> {
+/// Both are on cards that are bound, and alike.
+pub fn measure(unserved: Place, lent: Place, rounds: u32) -> Result<Served> {
     tell("a card with and without a server");
-    let target = [place.to_string()];
-    let mut served = Served { opening: added_time(&target[0], rounds)?, ..Served::default() };
-    let _server = Server::start(place)?;
-    served.borrowing = added_time(&target[0], rounds)?;
+    let program = Program::copy()?;
+    let _server = Server::start(&program, lent)?;
+    let ([unserved, lent], mut served) =
+        ([unserved, lent].map(|it| it.to_string()), Served::default());
+    // The server has no part in the first two, or its work would be subtracted from its own.
+    let lines = [(NOWHERE, false), (&*unserved, false), (&*lent, true)];
+    for _ in 0..rounds {
+        let mut times = [const { Series(Vec::new()) }; 3];
+        for turn in 0..TURNS * lines.len() {
+            let (target, is_served) = lines[turn % lines.len()];
+            // What a run leaves the server or the kernel to do falls on the next one of its kind.
+            program.time_raw(target, is_served)?;
+            for _ in 0..RUNS {
+                times[turn % lines.len()].0.push(program.time_raw(target, is_served)?);
+            }
+        }
+        let [idle, opening, borrowing] = times.map(|it| it.median());
+        served.opening.0.push(opening - idle);
+        served.borrowing.0.push(borrowing - idle);
+    }
+    let target = [lent];
     for load in Load::ALL {
         let calls = extra(|length| product::system_calls(load, &target, length))?;
         served.system_calls = served.system_calls.max(calls);
@@ -31,30 +51,48 @@ pub fn measure(place: Place, rounds: u32) -> Result<Served> {
     Ok(served)
 }
 
-fn added_time(target: &str, rounds: u32) -> Result<Series> {
-    let time = |target, expected| -> Result<f64> {
-        let (mut raw, start) = (uahci()?, Instant::now());
-        let output = raw.args(["raw", target, "--command", "check-power-mode"]).output()?;
-        match output.status.code() == Some(expected) {
+/// `uahci`, in the guest's own memory: each start from the host's folder would wait for the host.
+struct Program(TempDir);
+
+impl Program {
+    fn copy() -> Result<Self> {
+        let program = Self(tempfile::tempdir()?);
+        fs::copy(env::current_exe()?, program.path("uahci"))?;
+        Ok(program)
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn command(&self) -> Command {
+        let mut command = Command::new(self.path("uahci"));
+        // Reading the drive database takes longer than all that is measured.
+        command.env(product::VARIABLE, "1").env("UAHCI_DRIVEDB", "none");
+        command
+    }
+
+    /// In nanoseconds.
+    fn time_raw(&self, target: &str, is_served: bool) -> Result<f64> {
+        let mut raw = self.command();
+        raw.args(["raw", target, "--command", "check-power-mode"]);
+        if !is_served {
+            raw.env("UAHCI_SOCKET", self.path("no-socket"));
+        }
+        let start = Instant::now();
+        let output = raw.output()?;
+        match output.status.code() == Some(if target == NOWHERE { 3 } else { 0 }) {
             true => Ok(start.elapsed().as_nanos() as f64),
             false => Err(format!("{raw:?}: {output:?}").into()),
         }
-    };
-    let added = (0..rounds * RUNS_IN_A_ROUND).map(|_| Ok(time(target, 0)? - time(NOWHERE, 3)?));
-    Ok(Series(added.collect::<Result<_>>()?))
-}
-
-fn uahci() -> Result<Command> {
-    let mut command = Command::new(env::current_exe()?);
-    command.env(product::VARIABLE, "1");
-    Ok(command)
+    }
 }
 
 struct Server(Child);
 
 impl Server {
-    fn start(place: Place) -> Result<Self> {
-        let mut serve = uahci()?;
+    fn start(program: &Program, place: Place) -> Result<Self> {
+        let mut serve = program.command();
         serve.arg("serve").arg(place.controller.to_string()).stdout(Stdio::piped());
         let (mut server, mut line) = (Self(serve.spawn()?), String::new());
         BufReader::new(server.0.stdout.as_mut().ok_or("no pipe")?).read_line(&mut line)?;

@@ -14,6 +14,8 @@ const LEAST_OVER_CRC: f64 = 2.0;
 const LEAST_OF_MEMORY: f64 = 0.75;
 const MOST_COST_AT_SCALE: f64 = 1.5;
 const MOST_COST_OF_BORROWING: f64 = 0.1;
+/// How commands fall into batches differs from run to run.
+const COUNT_NOISE: f64 = 0.02;
 const MOST_MIB_AT_SCALE: f64 = 64.0;
 
 #[derive(Debug, Default)]
@@ -200,19 +202,22 @@ fn memory_at_scale(scale: Option<&Scale>) -> Row {
 
 fn client_counts(figures: &Figures) -> Row {
     let name = "A client of `uahci serve`: registers of the first three rows; system calls; instructions in batches";
-    let row = Row::new(name, "as above");
+    let row = Row::new(name, "as with no server");
     let Some(guest) = &figures.guest else { return row };
-    let counts = |load| {
-        guest.client.get(&load).map_or([f64::NAN; 2], |it| [it.reads, it.writes].map(rounded))
+    let counts = |accesses: &BTreeMap<Load, Accesses>, calls, instructions| {
+        let of = |load| accesses.get(&load).map_or([f64::NAN; 2], |it| [it.reads, it.writes]);
+        let [[a, b], [c, d], [e, f]] = [Load::Smart, Load::Shallow, Load::Deep].map(of);
+        [a, b, c, d, e + f, calls, instructions].map(rounded)
     };
-    let [[a, b], [c, d], deep] = [Load::Smart, Load::Shallow, Load::Deep].map(counts);
-    let (deep, calls) = (deep[0] + deep[1], rounded(guest.served.system_calls));
-    let instructions = figures.instructions.served;
-    let shown =
-        format!("{a:.2} / {b:.2}, {c:.2} / {d:.2}, {deep:.2}; {calls:.2}; {instructions:.0}");
-    let registers =
-        a <= MOST_READS && b <= 1.0 && c <= MOST_READS && d <= 2.0 && deep <= MOST_DEEP_ACCESSES;
-    row.measured("", shown, registers && calls == 0.0 && instructions <= MOST_INSTRUCTIONS_BATCHED)
+    let Instructions { batched, served, .. } = figures.instructions;
+    let theirs = counts(&guest.uahci, figures.rounds.system_calls, batched);
+    let ours = counts(&guest.client, guest.served.system_calls, served);
+    let show = |[a, b, c, d, deep, calls, instructions]: [f64; 7]| {
+        format!("{a:.2} / {b:.2}, {c:.2} / {d:.2}, {deep:.2}; {calls:.2}; {instructions:.0}")
+    };
+    let is_same = |(ours, theirs): (f64, f64)| ours - theirs <= COUNT_NOISE * theirs.max(1.0);
+    let is_met = ours.into_iter().zip(theirs).all(is_same);
+    row.measured(format!("{}, no server", show(theirs)), show(ours), is_met)
 }
 
 fn borrowing(figures: &Figures) -> Row {
@@ -276,7 +281,7 @@ mod tests {
                 batched: 180.0 * factor,
                 singly: 300.0 * factor,
                 smart: 0.0,
-                served: 180.0,
+                served: 180.0 * factor * factor,
             },
             stamps: stamps.map(|(name, rate)| (name.to_owned(), one(rate))).collect(),
             rounds,
