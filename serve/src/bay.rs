@@ -41,6 +41,8 @@ pub struct Bay {
     pub due: Option<Instant>,
     pub visitors: VecDeque<(Channel, Process)>,
     pub drive: Occupant,
+    /// The serial number of the first drive that the latest holder identified.
+    subject: Option<String>,
     arrivals: u64,
 }
 
@@ -84,6 +86,7 @@ impl Bay {
             due: Some(Instant::now()),
             visitors: VecDeque::new(),
             drive: Occupant { may_fill: true, ..Occupant::default() },
+            subject: None,
             arrivals: seen.present.into(),
         }
     }
@@ -109,13 +112,14 @@ impl Bay {
         let may_fill = self.drive.may_fill || self.drive.fill.is_some();
         (self.drive, self.due) =
             (Occupant { may_fill, ..Occupant::default() }, Some(Instant::now()));
+        self.subject = None;
         self.arrivals += u64::from(change == Change::Came);
         Some(change)
     }
 
     pub fn lend(&mut self, peer: Arc<Peer>) {
         self.drive.last_holder = Arc::downgrade(&peer);
-        self.user = User::Client(peer);
+        (self.user, self.subject) = (User::Client(peer), None);
         (self.drive.smart_rests, self.drive.is_job_inherited) = (0, true);
         (self.drive.standby, self.drive.failed_us, self.drive.spurns_polls) = (false, false, false);
     }
@@ -127,6 +131,8 @@ impl Bay {
         if self.drive.fill.is_none() {
             let is_outdated = could_write && self.drive.is_job_inherited;
             self.drive.job.take_if(|job| job.outcome.is_none() || is_outdated && job.errors == 0);
+        } else if self.drive.job.as_ref().is_none_or(|job| job.step != FILL_STEP) {
+            self.drive.job = Some(Job::new(FILL_STEP));
         }
     }
 
@@ -148,6 +154,18 @@ impl Bay {
             self.drive.job = None;
         }
         self.drive.identity = identity.map(Box::new);
+        if self.subject.is_none() && self.holder().is_some() {
+            self.subject = self.drive.identity.as_deref().map(|it| it.serial().into());
+        }
+        self.drop_foreign_verdict();
+    }
+
+    /// A holder whose drive is swapped goes on to give its verdict on the first. While it is not
+    /// known which drive is there, only a failure stands.
+    fn drop_foreign_verdict(&mut self) {
+        let Some(subject) = &self.subject else { return };
+        let is_other = self.drive.identity.as_deref().map(|it| it.serial() != subject);
+        self.drive.job.take_if(|job| job.outcome.is_some() && is_other.unwrap_or(job.errors == 0));
     }
 
     /// A verdict may come after the port is closed, so long as the drive has had no other holder.
@@ -157,6 +175,7 @@ impl Bay {
             && (is_verdict || self.holder().is_some())
         {
             self.take_note(note);
+            self.drop_foreign_verdict();
         }
     }
 

@@ -170,8 +170,7 @@ fn what_cannot_be_served_or_found_says_why() {
 
 #[test]
 fn status_has_the_verdict_of_an_erase_or_a_self_test() {
-    let rig =
-        Rig::new("sim:ssd,ports=2,sectors=2048,erase-time=1s,erase-fails@1,self-test-fails@0");
+    let rig = Rig::new("sim:ssd,ports=2,sectors=128,erase-time=1s,erase-fails@1,self-test-fails@0");
     let shows = |port, text: &str| {
         until(|| rig.bay(port).job.is_some_and(|job| job.to_string() == text));
     };
@@ -180,4 +179,29 @@ fn status_has_the_verdict_of_an_erase_or_a_self_test() {
     shows(1, "erase: failed");
     rig.uahci("self-test sim0/0 --start short").exits(1);
     shows(0, "self-test: failed");
+}
+
+#[test]
+fn a_detached_fill_that_has_failed_fails_sct_status() {
+    let rig = Rig::new("sim:hdd,ports=2,sectors=8192,fill-time=1s,unc@1=8000");
+    rig.uahci("sct write-same sim0 --all --detach --destroy all").run();
+    for (port, code) in [(0, 0), (1, 1)] {
+        until(|| rig.sim.with_drive(port, |it| it.write_same_lba().is_none()).unwrap());
+        rig.uahci(&format!("sct status sim0/{port}")).exits(code);
+    }
+}
+
+#[test]
+fn a_drive_does_not_get_the_verdict_of_the_one_whose_place_it_took() {
+    let rig =
+        Rig::polling("sim,serial=A,self-test-time=1h", Some(std::time::Duration::from_millis(100)));
+    std::fs::write(rig.place.path("plan.toml"), "[[step]]\nkind = 'self-test'").unwrap();
+    let mut run = rig.uahci("qualify plan.toml sim0 --out out").spawn();
+    run.wait_until(|it| it.stderr().contains("started"));
+    rig.sim.inject(0, uahci_sim::Fault::Swap).unwrap();
+    run.wait().exited(1);
+    until(|| {
+        rig.bay(0).serial_number.as_deref() == Some("A-32") && rig.bay(0).smart_status.is_some()
+    });
+    assert_eq!(rig.bay(0).job, None);
 }

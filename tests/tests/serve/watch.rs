@@ -57,6 +57,17 @@ fn status_shows_each_bay_of_a_line_as_drives_come_and_go() {
 }
 
 #[test]
+fn a_bay_that_is_waited_for_goes_on_showing_its_fill() {
+    let rig = Rig::polling("sim,filling", Some(Duration::from_secs(60)));
+    until(|| rig.bay(0).job.is_some());
+    let mut line = rig.uahci("qualify quick sim0 --watch --out line").spawn();
+    line.wait_until(|it| it.stderr().contains("waiting"));
+    line.signal("INT");
+    line.wait().exited(130).prints("1 not reached");
+    until(|| rig.bay(0).job.is_some_and(|job| job.step == "write-same"));
+}
+
+#[test]
 fn a_line_needs_no_server() {
     let place = Place::new();
     fs::write(place.path("faults"), "").unwrap();

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use uahci_qualify::{Activity, DriveReport, Live, News, Outcome, Verdict};
+use uahci_qualify::{Activity, DriveReport, Live, News, Outcome, Run, Verdict};
 use uahci_text::units;
 
 use crate::error::{Error, Exit};
@@ -43,10 +43,21 @@ impl Display {
     }
 
     /// Shows the state of a watched bay in which no drive is at work.
-    pub fn rest(&mut self, place: usize, name: &str, brief: &str, detail: &str) {
+    /// One that `needs_a_hand` is the last to give way on a crowded board.
+    pub fn rest(
+        &mut self,
+        place: usize,
+        name: &str,
+        [brief, detail]: [&str; 2],
+        needs_a_hand: bool,
+    ) {
         let (name, brief, detail) = (name.into(), brief.into(), style::printable(detail));
-        self.put(place, Entry { name, brief, detail, urgency: 0 });
+        self.put(place, Entry { name, brief, detail, urgency: 4 * u8::from(needs_a_hand) });
         self.redraw();
+    }
+
+    pub fn sum_up(&mut self, run: &Run) {
+        self.heading = style::heading(run.outlook());
     }
 
     fn put(&mut self, place: usize, entry: Entry) {
@@ -103,7 +114,7 @@ impl Display {
         };
         self.put(position, entry);
         if !matches!(news, News::Advanced(_)) || self.drawn.elapsed() >= REDRAW_EVERY {
-            self.heading = style::heading(drive.run().outlook());
+            self.sum_up(drive.run());
             self.redraw();
         }
     }

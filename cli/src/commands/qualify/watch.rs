@@ -78,15 +78,17 @@ pub fn run(args: &Args, plan: &Plan, folder: &Path, lab: Lab, global: &Global) -
 struct Sign {
     label: Label,
     name: String,
-    /// How its drive has ended: the job, the state and the reason.
+    /// How its drive has ended: the job, the state, and its name with the reason.
     last: Option<(Job, String, String)>,
 }
 
 impl Sign {
     fn show(&mut self, bay: usize, news: BayNews<'_>, display: &mut Display, json: bool) -> Exit {
-        let mut state = |brief: &str, detail: &str| display.rest(bay, &self.name, brief, detail);
+        let mut state = |brief: &str, trouble: &str| {
+            display.rest(bay, &self.name, [brief, trouble], !trouble.is_empty());
+        };
         let notice = self.label.notice();
-        let (drive, step, outcome, reason) = match news {
+        let (drive, step, outcome) = match news {
             BayNews::Empty => {
                 state(&style::dim("empty"), "");
                 return Exit::Fine;
@@ -111,9 +113,9 @@ impl Sign {
                 display.show_at(bay, drive, news);
                 return Exit::Fine;
             }
-            BayNews::Finished(drive) => (drive, "qualify", None, drive.reason()),
-            BayNews::Returned(drive) => (drive, "tested earlier", None, drive.reason()),
-            BayNews::LeftAlone(drive, why) => (drive, why, Some("left alone"), drive.reason()),
+            BayNews::Finished(drive) => (drive, "qualify", None),
+            BayNews::Returned(drive) => (drive, "tested earlier", None),
+            BayNews::LeftAlone(drive, why) => (drive, why, Some("left alone")),
             _ => {
                 self.repeat(bay, display);
                 return Exit::Fine;
@@ -128,15 +130,17 @@ impl Sign {
             |it| style::warning(it.to_uppercase()),
         );
         self.print(drive, &brief, step == "tested earlier", json);
-        self.last = Some((job, brief, reason));
+        let reason = if outcome.is_some() { step.into() } else { drive.reason() };
+        self.last = Some((job, brief, format!("{}  {reason}", drive.id())));
+        display.sum_up(drive.run());
         self.repeat(bay, display);
         Exit::Fine
     }
 
     fn repeat(&self, bay: usize, display: &mut Display) {
-        if let Some((job, brief, reason)) = &self.last {
+        if let Some((job, brief, detail)) = &self.last {
             self.label.notice().inspect(|notice| notice.job(job));
-            display.rest(bay, &self.name, brief, reason);
+            display.rest(bay, &self.name, [brief, detail], true);
         }
     }
 

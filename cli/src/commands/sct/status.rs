@@ -2,6 +2,7 @@
 
 use uahci::Route;
 use uahci::ata::smart::Health;
+use uahci::ata::{SctCode, sct};
 use uahci_health::Content;
 
 use super::Drives;
@@ -17,10 +18,17 @@ pub(super) fn run(drives: &Drives, global: &Global) -> Result<Exit> {
             }
             other => other?,
         };
-        let failed = status.health() == Some(Health::Failed);
+        let failed = status.health() == Some(Health::Failed) || has_failed_to_fill(&status);
         disk.label.show(&[Content::SctStatus(status).into()]);
         Ok(Exit::failed_if(failed))
     }))
+}
+
+/// This is where the verdict of a detached fill is found.
+fn has_failed_to_fill(status: &sct::Status) -> bool {
+    const WRITE_SAME: u16 = 2;
+    status.action_code() == WRITE_SAME
+        && ![SctCode::SUCCESS, SctCode::RUNNING].contains(&status.extended_status())
 }
 
 /// IDENTIFY would tell which routes the drive has, but it would also end a background run.
