@@ -1,12 +1,13 @@
 //! The commands that open a drive, over real VFIO.
 
 use std::fs;
+use std::path::Path;
 use std::sync::LazyLock;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 use uahci_tests::guest::{Author, Controller, Disk, SECTOR};
-use uahci_tests::{fio, read_json_lines, scratch};
+use uahci_tests::{Uahci, fio, read_json_lines, scratch};
 
 use crate::{Boot, DISK_BYTES, guest, image_disk};
 
@@ -28,6 +29,13 @@ static RUN: LazyLock<Run> = LazyLock::new(|| {
     let folder = scratch();
     let path = |name| folder.path().join(name);
     fs::write(path("data"), data()).unwrap();
+    let package = Uahci::new(concat!(env!("CARGO_MANIFEST_DIR"), "/python")).arg("--install").ok();
+    let package = Path::new(package.stdout.trim());
+    fs::create_dir(path("uahci")).unwrap();
+    for file in ["__init__.py", "_errors.py"] {
+        fs::copy(package.join(file), path("uahci").join(file)).unwrap();
+    }
+    fs::write(path("commands.py"), include_str!("commands.py")).unwrap();
     let bad = Disk::blank(DISK_BYTES).bad_sector(BAD_SECTOR);
     let slow = Disk::slow(DISK_BYTES, Duration::from_millis(20));
     let guest = guest()
@@ -35,6 +43,7 @@ static RUN: LazyLock<Run> = LazyLock::new(|| {
         .controller(Controller::new().disk(image_disk(&path("1"))).in_previous_group())
         .controller(Controller::new().disk(slow).removable())
         .program("engine", fio::engine())
+        .program("extension", package.join("_native.abi3.so"))
         .share(folder.path());
     let boot = Boot::new(&guest, include_str!("commands.sh"));
     // After a failed boot these are missing, and each test says why it failed.
@@ -198,4 +207,14 @@ fn fio_verifies_two_controllers_and_its_blocks_are_in_the_image() {
     }
     let block = BAD_SECTOR / 8 * 4096;
     RUN.boot.step("fio-bad-sector", 1).complains(&format!("read offset={block}, buflen=4096"));
+}
+
+#[test]
+fn python_reads_writes_resets_and_gives_the_controller_back() {
+    let expected = json!({
+        "simulated": false, "health": "passed", "read": true, "commands": 100,
+        "failure": "device", "buffer": true,
+    });
+    assert_eq!(RUN.boot.step("python", 0).json(), expected);
+    assert!(RUN.image[60_000 * SECTOR..].starts_with(&data()));
 }

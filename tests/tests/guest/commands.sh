@@ -66,6 +66,9 @@ step fio $fio --uahci_destroy=GUEST-0-0,GUEST-1-0 --verify_state_save=0 --rw=ran
     --name=other --uahci_target=$HBA1 --writefua=1
 step fio-bad-sector $fio --name=bad --uahci_target=$HBA0/3 --rw=randread --size=2M
 
+ln -s "$(command -v extension)" uahci/_native.abi3.so
+step python /usr/bin/python3 -B commands.py
+
 start_bench terminated
 kill "$(cat pid)"
 wait
