@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
-use uahci::ata::sct::{self, ErcLimit, FeatureCode, FeatureState, Persistence};
+use uahci::ata::sct::{ErcLimit, FeatureCode, FeatureState, Persistence};
 use uahci::ata::{self, LogAddress, PAGE_SIZE, Transfer};
 use uahci::{Access, AsyncDrive, Payload, Request, Route};
 
@@ -76,7 +76,9 @@ impl Drive {
         if ended.result.is_err() {
             return port.vouch().map(|()| outcome);
         }
-        if open.background == Background::Unknown && !command.is_sct_status_read() {
+        if command.is_sct_status_read() {
+            open.note_status(&incoming);
+        } else if open.background == Background::Unknown {
             // It has ended any fill, and what follows may depend on coming straight after it.
             open.background = Background::Idle;
         }
@@ -273,9 +275,14 @@ impl Drive {
             _ => Operation,
         };
         let mut bytes = zeros(usize::from(pages) * PAGE_SIZE)?;
-        self.port
-            .operate(py, intent, async |it| it.read_log(route, address, page, &mut bytes).await)?;
-        Ok(bytes)
+        self.port.with(py, |open| {
+            open.admit(&self.port, intent)?;
+            open.run(&self.port, async |it| it.read_log(route, address, page, &mut bytes).await)?;
+            if address == LogAddress::SCT_COMMAND {
+                open.note_status(&bytes);
+            }
+            Ok(bytes)
+        })
     }
 
     #[pyo3(signature = (address, data, page=0, *, route="gpl"))]
@@ -315,9 +322,7 @@ impl Drive {
         self.port.with(py, |open| {
             open.admit(&self.port, Intent::SctStatus)?;
             let page = open.run(&self.port, AsyncDrive::sct_status_page)?;
-            if sct::Status::parse(&page).in_progress() && open.background != Background::Keyed {
-                open.background = Background::Running;
-            }
+            open.note_status(&page);
             Ok(SctStatus(page))
         })
     }

@@ -4,7 +4,7 @@
 //! [`Open::admit`] instead.
 
 use pyo3::prelude::*;
-use uahci::ata::{Command, LogAddress};
+use uahci::ata::{Command, LogAddress, sct};
 use uahci::executor::{Executor, yield_now};
 use uahci::{AsyncDrive, AsyncFill, Route};
 use uahci_health::guard::Activity;
@@ -57,6 +57,12 @@ pub enum Background {
     Keyed,
     /// It was running when last heard of.
     Running,
+}
+
+impl Background {
+    fn may_be_running(self) -> bool {
+        matches!(self, Self::Keyed | Self::Running)
+    }
 }
 
 /// What a call is about to send.
@@ -134,10 +140,19 @@ impl Port {
     }
 
     pub fn close(&self, py: Python<'_>) -> PyResult<()> {
-        self.slot(py, |open| {
-            let drive = open.take().and_then(|mut open| open.take());
-            drive.map_or(Ok(()), AsyncDrive::close).map_err(|error| self.error(error))
-        })
+        let cuts_a_fill = self.slot(py, |open| {
+            let Some(mut open) = open.take() else { return Ok(false) };
+            let resets = open.queue()?.controller().closing_reset().is_some();
+            open.take().map_or(Ok(()), AsyncDrive::close).map_err(|error| self.error(error))?;
+            Ok(resets && open.background.may_be_running())
+        })?;
+        let warning =
+            "a fill may be running, and closing the controller resets it, which can end that";
+        if cuts_a_fill {
+            errors::warn(py, format_args!("{}: {warning}", self.name))
+        } else {
+            Ok(())
+        }
     }
 
     pub fn closed(&self) -> PyErr {
@@ -169,7 +184,12 @@ impl Drop for Port {
         }
         // Closing may block, and its failure must be heard. At exit, the fields' drop does it.
         if self.open.get_mut().is_some() {
-            Python::try_attach(|py| self.close(py).map_err(|it| it.write_unraisable(py, None)));
+            Python::try_attach(|py| {
+                // An exception may be on its way up, as the drive was dropped for it.
+                let rising = PyErr::take(py);
+                self.close(py).unwrap_or_else(|error| error.write_unraisable(py, None));
+                rising.into_iter().for_each(|error| error.restore(py));
+            });
         }
     }
 }
@@ -288,10 +308,18 @@ impl Open {
             Intent::Raw(command) => command.is_sct_status_read(),
             intent => matches!(intent, Intent::SctStatus),
         };
-        let may_be_filling = matches!(self.background, Background::Keyed | Background::Running);
-        let auto_sense = self.auto_sense && !(spares_a_fill && may_be_filling);
+        let auto_sense = self.auto_sense && !(spares_a_fill && self.background.may_be_running());
         self.queue()?.set_auto_sense(auto_sense);
         Ok(())
+    }
+
+    /// Takes note of what a read of SCT Status has brought.
+    pub fn note_status(&mut self, bytes: &[u8]) {
+        if bytes.first_chunk().is_some_and(|page| sct::Status::parse(page).in_progress())
+            && self.background != Background::Keyed
+        {
+            self.background = Background::Running;
+        }
     }
 
     /// Takes note of a raw command that is about to be sent.

@@ -89,6 +89,9 @@ impl Queue {
 
     #[pyo3(signature = (*exception))]
     fn __exit__(&self, py: Python<'_>, exception: &Bound<'_, PyTuple>) -> PyResult<()> {
+        if self.0.get().port.is_closed(py)? {
+            return Ok(());
+        }
         let failure = self.drain(py)?.into_iter().find(|it| it.result.is_err());
         match failure.filter(|_| exception.iter().all(|it| it.is_none())) {
             Some(outcome) => Outcome::check(Bound::new(py, outcome)?).map(drop),

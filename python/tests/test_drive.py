@@ -162,7 +162,14 @@ def test_closing_the_controller_closes_its_drives_and_tells_of_lost_writes():
 def test_a_forgotten_drive_tells_of_lost_writes_too(monkeypatch):
     heard = []
     monkeypatch.setattr("sys.unraisablehook", lambda it: heard.append(str(it.exc_value)))
-    Controller("sim:ssd,flush-fails").drive(destroy="all").write(0, bytes(512))
+
+    def written():
+        drive = Controller("sim:ssd,flush-fails").drive(destroy="all")
+        drive.write(0, bytes(512))
+        return drive
+
+    with pytest.raises(OverflowError):
+        written().read(-1)
     assert len(heard) == 1 and "may not have reached" in heard[0]
 
 

@@ -98,6 +98,23 @@ def test_a_fill_that_was_found_running_is_left_alone(end):
     assert drive.sct_status().extended_status == RUNNING
 
 
+@pytest.mark.parametrize(
+    "see",
+    [
+        lambda it: it.sct_status(),
+        lambda it: it.read_log(0xE0),
+        lambda it: it.execute(Command.read_log(0xE0)),
+    ],
+)
+def test_a_fill_that_was_seen_is_guarded_from_raw_commands_and_closing_warns(see):
+    drive = Controller("sim:hdd,filling,closing-reset").drive()
+    see(drive)
+    with pytest.raises(uahci.FillRunningError):
+        drive.execute(Command("check power mode"))
+    with pytest.warns(RuntimeWarning, match="resets it"):
+        drive.close()
+
+
 def test_naming_a_serial_number_does_not_end_a_fill():
     controller = Controller("sim:hdd,filling,serial=MINE")
     with pytest.raises(uahci.FillRunningError):
