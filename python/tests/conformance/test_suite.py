@@ -277,6 +277,13 @@ def test_unwritable_sector_is_believed_only_if_a_write_fails() -> None:
     assert set(run.skipped.values()) == {"the drive can write LBA 1000, which --unwritable names"}
 
 
+def test_smart_and_its_autosave_are_switched_on_before_anything_that_may_hang() -> None:
+    bay = Bay("sim:hdd")
+    assert bay.run(*DESTROY, "-k", "smart_off").status == 0
+    sent = [(it.feature, it.count) for it in bay.sent() if it.opcode == 0xB0]
+    assert sent[sent.index((0xD9, 0)) + 1 :][:3] == [(0xD5, 1), (0xD8, 0), (0xD2, 0xF1)]
+
+
 def test_smart_logs_are_checked_without_a_directory() -> None:
     run = Bay("sim:hdd,no-log=0,bad-checksum=6").run("-k", "01h or 06h")
     assert (run.passed, set(run.failed)) == ({"logs::log_adds_up[01h]"}, {"logs::log_adds_up[06h]"})

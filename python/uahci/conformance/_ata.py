@@ -28,12 +28,13 @@ SANITIZE_STATUS = Command(0xB4)
 READ_NATIVE_MAX, GET_NATIVE_MAX = Command(0x27), Command(0x78)
 
 
-def smart(feature: int, lba: int = 0) -> Command:
-    return Command(0xB0, feature=feature, lba=0xC24F00 | lba)
+def smart(feature: int, lba: int = 0, count: int | None = None) -> Command:
+    return Command(0xB0, feature=feature, count=count, lba=0xC24F00 | lba)
 
 
 SMART_READ_DATA = smart(0xD0)
 SMART_ENABLE, SMART_DISABLE = smart(0xD8), smart(0xD9)
+SMART_AUTOSAVE_ON, SMART_AUTO_OFFLINE_ON = smart(0xD2, count=0xF1), smart(0xDB, count=0xF8)
 
 
 def set_features(feature: int, count: int = 0) -> Command:

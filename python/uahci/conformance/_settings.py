@@ -72,6 +72,28 @@ def _read(subject: Subject) -> dict[str, _Setting]:
     return settings
 
 
+def disable_smart(subject: Subject) -> None:
+    """This outlasts a power cycle, and takes with it what SMART does by itself."""
+    subject.needs_consent("changes a setting that outlasts a power cycle")
+    keep_settings(subject)
+
+    def collects() -> bool:
+        return bool(subject.send(ata.SMART_READ_DATA).check().data[362] & 0x80)
+
+    def enable() -> None:
+        # Before any SCT query, which this drive may not answer with SMART off.
+        subject.send(ata.SMART_ENABLE)
+        if subject.send(ata.SMART_AUTOSAVE_ON):
+            subject.note("SMART's attribute autosave is left on; no drive tells how it was before")
+        if collected and not collects():
+            subject.send(ata.SMART_AUTO_OFFLINE_ON).check()
+
+    collected = collects()
+    subject.undo(enable)
+    subject.send(ata.SMART_DISABLE)
+    premise(subject.drive.identify().smart == "disabled", "SMART cannot be switched off")
+
+
 def enable_sense(subject: Subject) -> None:
     claimed(subject.identity.sense_reporting != "unsupported", "sense data reporting")
     keep_settings(subject)

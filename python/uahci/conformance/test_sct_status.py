@@ -6,7 +6,7 @@ from uahci import Command
 
 from . import _ata as ata
 from ._ata import Status
-from ._settings import keep_settings
+from ._settings import disable_smart
 from ._subject import Subject, claimed, premise
 
 # The extremes are sampled, so the present temperature can be a little ahead of them.
@@ -179,9 +179,6 @@ def test_it_is_there_with_smart_off(subject: Subject, status: Status) -> None:
     """
     subject.needs_route("smart")
     if subject.identity.smart == "enabled":
-        subject.needs_consent("changes a setting that outlasts a power cycle")
-        keep_settings(subject)
-        subject.send(ata.SMART_DISABLE)
-        premise(subject.drive.identify().smart == "disabled", "SMART cannot be switched off")
+        disable_smart(subject)
     result = subject.send(Command.read_log(ata.SCT_COMMAND, route="smart"))
     assert result.check().data[:6] == status.page[:6]
