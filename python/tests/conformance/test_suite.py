@@ -80,6 +80,7 @@ def test_drive_of_another_maker_in_every_way_passes() -> None:
         ("early-sct", "erc::power_on_limit_is_separate", "does not claim ERC limits for power-on"),
         ("no-gpl", "internal_status::flag_is_0_or_1", "does not claim log 24h"),
         ("no-log=24h,saved-status", "internal_status::log_24h_mirrors_log_25h", "log 24h"),
+        ("no-log=11h", "internal_status::log_24h_mirrors_log_25h", "has saved"),
         ("no-log=10h", "ncq_errors::log_adds_up", "does not claim log 10h"),
         ("no-smart", "logs::log_adds_up[06h]", "does not claim SMART"),
         ("smart-off", "logs::smart_page_adds_up[data]", "SMART is switched off"),
@@ -181,8 +182,11 @@ def test_with_consent_the_settings_are_put_back_and_no_sector_is_left_bad() -> N
     bay.drive().verify(0, 99000)
 
 
-def test_saved_status_is_kept_in_a_file(tmp_path: Path) -> None:
-    bay = Bay("sim:hdd,saved-status,serial=a/../b")
+@pytest.mark.parametrize("options", ["", ",breaks=saved-flag-lost"])
+def test_saved_status_is_kept_in_a_file(options: str, tmp_path: Path) -> None:
+    bay = Bay(f"sim:hdd,saved-status,serial=a/../b{options}")
+    bay.run("-k", "internal_status")
+    assert 0x25 not in [it.lba & 0xFF for it in bay.sent() if it.opcode in (0x2F, 0x47)]
     run = bay.run(*DESTROY, "-k", "internal_status")
     (copy,) = tmp_path.glob("saved-status-*.bin")
     assert str(copy) in run.output

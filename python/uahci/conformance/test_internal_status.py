@@ -7,13 +7,14 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import BinaryIO
 
 import pytest
 
 from uahci import Command
 
 from . import _ata as ata
-from ._subject import Subject, premise
+from ._subject import Subject, premise, uninterrupted
 
 CURRENT, SAVED = 0x24, 0x25
 AVAILABLE, GENERATION = 382, 383
@@ -59,29 +60,32 @@ class Logs:
     @cached_property
     def visit(self) -> Visit:
         subject, size = self._subject, self._subject.needs_log(SAVED)
+        # Only log 24h could say that there is nothing to lose, and that it does is under test.
+        subject.needs_consent("clears the flag on the drive's saved internal status")
         mirror = CURRENT if subject.log_pages(CURRENT) else SAVED
         before = None
         if mirror == CURRENT:
             self.header(CURRENT)
             before = self.read(CURRENT)
-        with ExitStack() as files:
-            copy = None
-            if before is None or before[AVAILABLE]:
-                subject.needs_consent("clears the flag on the drive's saved internal status")
-                name = re.sub(r"[^\w-]", "_", f"saved-status-{subject.identity.serial}-")
-                copy = files.enter_context(
-                    tempfile.NamedTemporaryFile(
-                        prefix=name, suffix=".bin", dir=self._folder, delete=False
-                    )
-                )
-                subject.note(f"what log 25h held is kept in {copy.name}")
+        # Once the flag is clear, the copy may be the only one.
+        with uninterrupted(), ExitStack() as files:
+            is_waiting = before is None or before[AVAILABLE]
+            copy = files.enter_context(self._new_copy()) if is_waiting else None
             saved = self.read(SAVED)
+            if copy is None and any(areas(saved)):
+                copy = files.enter_context(self._new_copy())
             after_header, last = self.read(mirror), min(max(areas(saved)), size - 1)
             if copy is not None:
                 copy.write(saved)
                 for page in range(1, last + 1, 128):
                     copy.write(subject.drive.read_log(SAVED, page, min(128, last + 1 - page)))
         return Visit(before or saved, saved, after_header, self.read(mirror))
+
+    def _new_copy(self) -> BinaryIO:
+        name = re.sub(r"[^\w-]", "_", f"saved-status-{self._subject.identity.serial}-")
+        descriptor, path = tempfile.mkstemp(".bin", name, self._folder)
+        self._subject.note(f"what log 25h held is kept in {path}")
+        return open(descriptor, "wb")
 
     def header(self, log: int) -> bytes:
         return self.current if log == CURRENT else self.visit.saved
@@ -212,6 +216,8 @@ def test_log_24h_mirrors_log_25h(subject: Subject, logs: Logs) -> None:
     assert visit.saved[GENERATION] in (visit.before[GENERATION], visit.after_header[GENERATION])
     if visit.saved[AVAILABLE] and visit.saved[GENERATION] == visit.before[GENERATION]:
         assert visit.before[AVAILABLE], "log 24h did not tell of the data in log 25h"
+    # Zeros match on a drive that mirrors nothing.
+    premise(visit.before[AVAILABLE] or visit.saved[GENERATION], NONE_SAVED)
 
 
 def test_flag_means_that_there_is_data(logs: Logs) -> None:
