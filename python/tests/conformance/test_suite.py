@@ -288,6 +288,21 @@ def test_smart_and_its_autosave_are_switched_on_before_anything_that_may_hang() 
     assert sent[sent.index((0xD9, 0)) + 1 :][:3] == [(0xD5, 1), (0xD8, 0), (0xD2, 0xF1)]
 
 
+def test_reset_is_not_risked_if_a_read_only_port_could_not_undo_it() -> None:
+    bay = Bay("sim:hdd,frozen=security")
+    bay.drive(destroy="all").execute(uahci.Command(0xEF, feature=0x90, count=6)).check()
+    assert "security freeze" in bay.run("-k", "the_tag").skipped["ncq_errors::log_names_the_tag"]
+    assert bay.run(*DESTROY, "-k", "the_tag").status == 0
+
+
+def test_self_test_that_identify_does_not_claim_is_left_running(
+    monkeypatch: pytest.MonkeyPatch,
+) -> None:
+    monkeypatch.setattr(uahci.Identify, "supports_self_test", False)
+    run = Bay("sim:hdd,self-testing,self-test-time=1h").run("-k", "in_standby")
+    assert "a self-test is running" in run.skipped["sct_status::state_in_standby"]
+
+
 def test_smart_logs_are_checked_without_a_directory() -> None:
     run = Bay("sim:hdd,no-log=0,bad-checksum=6").run("-k", "01h or 06h")
     assert (run.passed, set(run.failed)) == ({"logs::log_adds_up[01h]"}, {"logs::log_adds_up[06h]"})

@@ -178,8 +178,12 @@ class Subject:
 
     def needs_leave_to_reset(self) -> None:
         self.needs_no_self_test()
-        would_lock = self.word(128) & 2 and not self.word(79) & 1 << 6
-        premise(not would_lock, "a link reset would lock the drive, which has a password")
+        if self.word(79) & 1 << 6:
+            return
+        # Without software settings preservation, a reset is much like a power cycle.
+        premise(not self.word(128) & 2, "a link reset would lock the drive, which has a password")
+        if self.word(128) & 1 << 3 or self.word(82) & 1 << 10:
+            self.needs_consent("may lift a security freeze or a limit on capacity")
 
     def needs_medium(self) -> None:
         """Also shows that a read fails for the reason that the test gives it, and no other."""
@@ -254,9 +258,13 @@ class Subject:
         return result
 
     def is_testing_itself(self) -> bool:
-        if self.identity.smart != "enabled" or not self.identity.supports_self_test:
+        # Some drives have self-tests that IDENTIFY does not claim.
+        if self.identity.smart != "enabled":
             return False
-        return self.send(ata.SMART_READ_DATA).check().data[363] >> 4 == 0xF
+        result = self.send(ata.SMART_READ_DATA)
+        if result.aborted and not self.identity.supports_self_test:
+            return False
+        return result.check().data[363] >> 4 == 0xF
 
     def status(self, route: Route | None = None) -> Status:
         command = Command.read_log(ata.SCT_COMMAND, route=route or self.drive.sct_route)
