@@ -303,6 +303,19 @@ def test_self_test_that_identify_does_not_claim_is_left_running(
     assert "a self-test is running" in run.skipped["sct_status::state_in_standby"]
 
 
+def test_unwritable_sector_stands_for_its_physical_sector() -> None:
+    bay = Bay("sim:hdd,sectors=100000,unc=90000-90007")
+    run = bay.run(*DESTROY, "--unwritable", "90003", "-k", "write_same")
+    assert (run.failed, run.errors) == ({}, {})
+    assert {(it.lba, it.count) for it in bay.sent() if it.opcode == 0x3D} == {(90000, 8)}
+
+
+def test_sector_that_stays_unreadable_is_told(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr(Subject, "mark", lambda *_: b"")
+    run = Bay("sim:hdd").run(*DESTROY, "-k", "sector_is_named")
+    assert "left unreadable" in run.errors["status_bits::unreadable_sector_is_named"]
+
+
 def test_smart_logs_are_checked_without_a_directory() -> None:
     run = Bay("sim:hdd,no-log=0,bad-checksum=6").run("-k", "01h or 06h")
     assert (run.passed, set(run.failed)) == ({"logs::log_adds_up[01h]"}, {"logs::log_adds_up[06h]"})

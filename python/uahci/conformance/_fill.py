@@ -210,8 +210,10 @@ class Filler:
         if lba >= subject.identity.sectors:
             pytest.fail(f"--unwritable {lba} is beyond the drive's last sector", pytrace=False)
         claimed(subject.word(84) & 1 << 6, "WRITE DMA FUA EXT, which would prove --unwritable")
-        size = subject.identity.sector_size
-        result = subject.send(Command(0x3D, lba=lba, count=1, write=size), os.urandom(size))
+        # A write of part of a physical sector also fails if that is merely unreadable.
+        lbas = subject.physical_sector(lba)
+        data = os.urandom(len(lbas) * subject.identity.sector_size)
+        result = subject.send(Command(0x3D, lba=lbas.start, count=len(lbas), write=len(data)), data)
         premise(not result, f"the drive can write LBA {lba}, which --unwritable names")
         return lba
 

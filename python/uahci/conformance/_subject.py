@@ -202,13 +202,26 @@ class Subject:
     @property
     def sound(self) -> range:
         """The longest stretch of sectors that has none known to be bad."""
-        bad, end = self.options.unwritable, self.identity.sectors
-        if bad is None or bad >= end:
+        bad, end = self._suspect, self.identity.sectors
+        if not bad or bad.start >= end:
             return range(end)
-        return max(range(bad), range(min(bad + 64, end), end), key=len)
+        return max(range(bad.start), range(bad.stop, end), key=len)
 
     def is_sound(self, lbas: range) -> bool:
-        return self.options.unwritable is None or self.options.unwritable not in lbas
+        return lbas.stop <= self._suspect.start or lbas.start >= self._suspect.stop
+
+    @property
+    def _suspect(self) -> range:
+        """Around --unwritable. It is a physical sector that goes bad, with every LBA in it."""
+        if self.options.unwritable is None:
+            return range(0)
+        start = self.options.unwritable // 64 * 64
+        return range(start, start + 64)
+
+    def physical_sector(self, lba: int) -> range:
+        count = self.identity.physical_sector_size // self.identity.sector_size
+        start = lba // count * count
+        return range(start, min(start + count, self.identity.sectors))
 
     @property
     def scratch(self) -> int:
@@ -226,12 +239,15 @@ class Subject:
         """Makes a sector unreadable until the test ends, in the way that the drive does not log."""
         claimed(self.identity.supports_lba48 and self.word(119) & 4, "WRITE UNCORRECTABLE")
         self.needs_consent()
-        lba, count = (
-            self.scratch + 64,
-            self.identity.physical_sector_size // self.identity.sector_size,
-        )
+        lbas = self.physical_sector(self.scratch + 64)
+        lba, count = lbas.start, len(lbas)
+
+        def mend() -> None:
+            self.mark(lba, count)
+            assert self.send(self.verify(lba, count)), f"LBA {lba} is left unreadable"
+
         self.mark(self.scratch, 64)
-        self.undo(lambda: self.mark(lba, count))
+        self.undo(mend)
         self.send(Command(0x45, feature=0xAA, lba=lba, count=count)).check()
         return lba
 
