@@ -4,6 +4,7 @@ import os
 import re
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import pytest
@@ -314,6 +315,24 @@ def test_sector_that_stays_unreadable_is_told(monkeypatch: pytest.MonkeyPatch) -
     monkeypatch.setattr(Subject, "mark", lambda *_: b"")
     run = Bay("sim:hdd").run(*DESTROY, "-k", "sector_is_named")
     assert "left unreadable" in run.errors["status_bits::unreadable_sector_is_named"]
+
+
+def test_queued_read_that_alone_hides_its_failure_fails(monkeypatch: pytest.MonkeyPatch) -> None:
+    bay = Bay("sim:hdd")
+    assert bay.run("-k", "the_tag").status == 0
+    commands = SimpleNamespace(
+        read_queued=lambda _, count: uahci.Command.read_queued(0, count),
+        read_dma=uahci.Command.read_dma,
+    )
+    monkeypatch.setattr("uahci.conformance.test_ncq_errors.Command", commands)
+    assert "passes if queued" in bay.run("-k", "the_tag").failed["ncq_errors::log_names_the_tag"]
+
+
+def test_write_that_was_not_cached_passes_no_rule_about_the_cache() -> None:
+    bay = Bay("sim:hdd")
+    bay.drive(destroy="all").set_feature(1, 3)
+    run = bay.run(*DESTROY, "-k", "cached_write")
+    assert "write cache" in run.skipped["segment_flag::cached_write_clears_it"]
 
 
 def test_smart_logs_are_checked_without_a_directory() -> None:

@@ -34,13 +34,17 @@ def ncq(subject: Subject) -> None:
 def provoke(subject: Subject, lba: int | None = None, count: int = 1) -> Incident:
     """Has a queued read fail: by default, one beyond the last sector."""
     drive = subject.drive
-    command = Command.read_queued(subject.identity.sectors if lba is None else lba, count)
+    lba = subject.identity.sectors if lba is None else lba
+    command = Command.read_queued(lba, count)
     queue, buffer = drive.queue(), drive.controller.buffer(count * subject.identity.sector_size)
     subject.undo(lambda: revive(subject))
     subject.undo(queue.drain)
     queue.submit(command, buffer)
     (result,) = queue.drain()
-    premise(not result, "the drive does not fail a queued read that it cannot do")
+    if result:
+        # The tests of STATUS see this only if it is so without the queue too.
+        assert subject.send(Command.read_dma(lba, count)), "a read that must fail passes if queued"
+        pytest.skip("the drive does not fail a queued read that it cannot do")
     if result.failure != "device":
         result.check()
     incident = Incident(

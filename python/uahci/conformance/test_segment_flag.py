@@ -119,9 +119,11 @@ def test_cached_write_clears_it(subject: Subject, filler: Filler) -> None:
     if subject.identity.write_cache == "disabled":
         keep_settings(subject)
         subject.send(ata.set_features(0x02))
+    is_cached = subject.drive.identify().write_cache == "enabled"
     subject.undo(subject.drive.flush)
     subject.drive.write(subject.scratch, os.urandom(subject.identity.sector_size))
     assert not subject.status().initialized
+    premise(is_cached, "the write cache cannot be switched on")
 
 
 def test_partial_fill_clears_it(subject: Subject, filler: Filler) -> None:
