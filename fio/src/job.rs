@@ -6,6 +6,7 @@ use std::ffi::c_void;
 use std::{hint, thread};
 
 use uahci::Buffer;
+use uahci_health::permit::Permit;
 
 use crate::drive::{Ended, Mailbox, Pending};
 use crate::error::{Error, Result};
@@ -42,9 +43,9 @@ impl Job {
         let mut drive = lock(&hold.drive)?;
         let identity = drive.identity()?;
         let (model, serial) = (identity.model(), identity.serial());
-        let named =
-            |name: &str| name.eq_ignore_ascii_case("all") || !name.is_empty() && name == serial;
-        let forbidden = (!destroy.split(',').map(str::trim).any(named)).then(|| {
+        let mut permits = destroy.split(',').filter_map(|word| word.parse::<Permit>().ok());
+        let is_named = permits.any(|permit| permit.serial().is_none_or(|named| named == serial));
+        let forbidden = (!is_named).then(|| {
             format!(
                 "the job can destroy data, and uahci_destroy does not name {model}, serial number \
                  {serial}; to go ahead, set it to that number or to `all`"
