@@ -140,6 +140,7 @@ pub(super) struct Machine {
     pub(super) memory_mib: u32,
     pub(super) iommu: bool,
     pub(super) seabios: bool,
+    pub(super) counts_instructions: bool,
 }
 
 /// Where a controller ends up.
@@ -211,6 +212,7 @@ impl Machine {
             // Native PCIe hot-plug, as on a server, in place of ACPI's.
             ("-global", "ICH9-LPC.acpi-pci-hotplug-with-bridge-support=off".to_owned()),
         ];
+        options.extend(self.counts_instructions.then(|| ("-icount", "shift=0".to_owned())));
         let simulates = !self.simulated().is_empty();
         if simulates {
             let ram = format!("memory-backend-memfd,id=ram,size={}M,share=on", self.memory_mib);

@@ -81,6 +81,7 @@ impl Guest {
                 memory_mib: 1024,
                 iommu: true,
                 seabios: false,
+                counts_instructions: false,
             },
             programs: Vec::new(),
             share: None,
@@ -110,6 +111,12 @@ impl Guest {
     /// Leaves the IOMMU out.
     pub fn without_iommu(mut self) -> Self {
         self.machine.iommu = false;
+        self
+    }
+
+    /// Has the guest's clock move 1 ns for each instruction, however long that takes to emulate.
+    pub fn timed_by_instructions(mut self) -> Self {
+        self.machine.counts_instructions = true;
         self
     }
 

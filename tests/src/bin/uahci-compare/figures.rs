@@ -80,14 +80,16 @@ pub struct GuestFigures {
     pub scale: Scale,
     pub bare: Bare,
     pub client: BTreeMap<Load, Accesses>,
+    /// For each command of a client, under the load that takes the most.
+    pub client_system_calls: f64,
     pub served: Served,
+    /// The same on a clock that moves 1 ns for each instruction.
+    pub served_by_instructions: Served,
 }
 
 /// A card, with and without a server.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Served {
-    /// For each command of a client, under the load that takes the most.
-    pub system_calls: f64,
     /// Nanoseconds that one `uahci raw` takes more than one that finds no controller.
     pub opening: Series,
     pub borrowing: Series,

@@ -1,4 +1,4 @@
-//! The one boot in which everything but the instructions is measured.
+//! The boots in which everything but the instructions is measured.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use uahci_tests::guest::{Controller, Disk, Guest, Outcome, RegisterCounts};
 
-use crate::figures::{Accesses, GuestFigures, Rounds, per_command};
+use crate::figures::{Accesses, GuestFigures, Rounds, Served, per_command};
 use crate::load::Load;
 use crate::{Result, linux, product, tell};
 
@@ -25,9 +25,6 @@ pub fn measure(rounds: u32) -> Result<(Rounds, GuestFigures)> {
     let guest = guest.program("compare", env::current_exe()?).share(results.path());
     let guest = guest.program(linux::UAHCI_ENGINE, linux::uahci_engine()?);
     let all = guest.addresses().join(" ");
-    // VFIO resets these at each open and close, as it does a real card.
-    let card = Controller::new().disk(Disk::blank(DISK_BYTES)).removable();
-    let guest = guest.controller(card.clone()).controller(card);
 
     // A huge page for the buffers on each controller.
     let mut script = format!("echo {CONTROLLERS} >/proc/sys/vm/nr_hugepages\n");
@@ -39,25 +36,15 @@ pub fn measure(rounds: u32) -> Result<(Rounds, GuestFigures)> {
     writeln!(script, "compare bare $HBA1 $HBA2 --rounds {rounds} >bare.json")?;
     writeln!(script, "compare scale {all} --rounds {rounds} >scale.json")?;
     let uahci = format!("env {}=1 compare", product::VARIABLE);
-    let [card, lent] = [0, 1].map(|index| format!("$HBA{}", CONTROLLERS + index));
-    for card in [&card, &lent] {
-        writeln!(script, "disk_of {card} 0 >/dev/null; {uahci} bind {card} >/dev/null")?;
-    }
-    writeln!(script, "traced opening {uahci} raw {card}/0 --command check-power-mode")?;
-    // QEMU would translate each process's code anew, for its new addresses.
-    writeln!(script, "echo 0 >/proc/sys/kernel/randomize_va_space")?;
-    writeln!(script, "compare served {card}/0 {lent}/0 --rounds {rounds} >served.json")?;
     writeln!(
         script,
         "{uahci} serve $HBA0 --poll off >/dev/null & await {uahci} status >/dev/null 2>&1"
     )?;
     trace(&mut script, "client", "uahci")?;
+    writeln!(script, "compare client $HBA0/0 >client.json")?;
 
     tell("booting the guest");
     let outcome = guest.deadline(PATIENCE * rounds.saturating_add(2)).echo().run(&script)?;
-    if outcome.registers("opening")?.resets != 2 {
-        return Err("the card is not reset once at opening and once at closing".into());
-    }
     let read = |name| std::fs::read(results.path().join(name));
     let figures = GuestFigures {
         linux: accesses(&outcome, "linux")?,
@@ -65,9 +52,35 @@ pub fn measure(rounds: u32) -> Result<(Rounds, GuestFigures)> {
         scale: serde_json::from_slice(&read("scale.json")?)?,
         bare: serde_json::from_slice(&read("bare.json")?)?,
         client: accesses(&outcome, "client")?,
-        served: serde_json::from_slice(&read("served.json")?)?,
+        client_system_calls: serde_json::from_slice(&read("client.json")?)?,
+        served: time_cards(Guest::new(), rounds)?,
+        // It is the same in every round.
+        served_by_instructions: time_cards(Guest::new().timed_by_instructions(), 1)?,
     };
     Ok((serde_json::from_slice(&read("rounds.json")?)?, figures))
+}
+
+/// Boots with two cards, and has one of them served.
+fn time_cards(guest: Guest, rounds: u32) -> Result<Served> {
+    // VFIO resets these at each open and close, as it does a real card.
+    let card = Controller::new().disk(Disk::blank(DISK_BYTES)).removable();
+    let guest = guest.controller(card.clone()).controller(card);
+    let uahci = format!("env {}=1 compare", product::VARIABLE);
+    // QEMU would translate each process's code anew, if it had new addresses.
+    let script = format!(
+        "echo 0 >/proc/sys/kernel/randomize_va_space
+        for card in $HBA0 $HBA1; do disk_of $card 0 >/dev/null; {uahci} bind $card >/dev/null; done
+        traced opening {uahci} raw $HBA0/0 --command check-power-mode
+        step served compare served $HBA0/0 $HBA1/0 --rounds {rounds}"
+    );
+    tell("a card with and without a server");
+    let guest = guest.program("compare", env::current_exe()?);
+    let outcome = guest.deadline(PATIENCE * rounds.saturating_add(1)).run(&script)?;
+    if outcome.registers("opening")?.resets != 2 {
+        return Err("the card is not reset once at opening and once at closing".into());
+    }
+    let step = outcome.step("served")?;
+    serde_json::from_str(&step.stdout).map_err(|_| step.to_string().into())
 }
 
 fn trace(script: &mut String, side: &str, driver: &str) -> std::fmt::Result {

@@ -67,6 +67,8 @@ enum Part {
     #[command(hide = true)]
     Served { unserved: Place, lent: Place },
     #[command(hide = true)]
+    Client { lent: Place },
+    #[command(hide = true)]
     Linux { load: Load, place: Place, commands: u64 },
     #[command(hide = true)]
     Uahci { load: Load, place: Place, commands: u64 },
@@ -95,6 +97,7 @@ fn run(Args { drive, rounds, let_cpus_idle, part }: Args) -> Result<()> {
         Some(Part::Served { unserved, lent }) => {
             print_json(&served::measure(unserved, lent, rounds)?)
         }
+        Some(Part::Client { lent }) => print_json(&served::system_calls(lent)?),
         Some(Part::Linux { load, place, commands }) => linux::send(load, &place.node()?, commands),
         Some(Part::Uahci { load, place, commands }) => {
             product::bench(load, &[place.to_string()], Length::Commands(commands)).map(drop)

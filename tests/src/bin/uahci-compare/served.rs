@@ -12,7 +12,7 @@ use tempfile::TempDir;
 use crate::figures::{Series, Served};
 use crate::load::Load;
 use crate::rounds::{Place, extra};
-use crate::{Result, product, tell};
+use crate::{Result, product};
 
 /// No guest has a device here, so a command does all but open a controller.
 const NOWHERE: &str = "ffff:ff:1f.7/0";
@@ -22,7 +22,6 @@ const RUNS: usize = 6;
 
 /// Both are on cards that are bound, and alike.
 pub fn measure(unserved: Place, lent: Place, rounds: u32) -> Result<Served> {
-    tell("a card with and without a server");
     let program = Program::copy()?;
     let _server = Server::start(&program, lent)?;
     let ([unserved, lent], mut served) =
@@ -43,12 +42,14 @@ pub fn measure(unserved: Place, lent: Place, rounds: u32) -> Result<Served> {
         served.opening.0.push(opening - idle);
         served.borrowing.0.push(borrowing - idle);
     }
-    let target = [lent];
-    for load in Load::ALL {
-        let calls = extra(|length| product::system_calls(load, &target, length))?;
-        served.system_calls = served.system_calls.max(calls);
-    }
     Ok(served)
+}
+
+/// For each command to a port that is served already, under the load that takes the most.
+pub fn system_calls(lent: Place) -> Result<f64> {
+    let target = [lent.to_string()];
+    let calls = |load| extra(|length| product::system_calls(load, &target, length));
+    Load::ALL.into_iter().try_fold(0.0, |most, load| Ok(calls(load)?.max(most)))
 }
 
 /// `uahci`, in the guest's own memory: each start from the host's folder would wait for the host.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::figures::{Accesses, Bare, Figures, Instructions, Scale, Series};
+use crate::figures::{Accesses, Bare, Figures, GuestFigures, Instructions, Scale, Series, Served};
 use crate::load::Load;
 
 const MOST_READS: f64 = 1.2;
@@ -74,7 +74,8 @@ pub fn markdown(figures: &Figures) -> String {
         cost_at_scale(scale),
         memory_at_scale(scale),
         client_counts(figures),
-        borrowing(figures),
+        borrowing(figures, "time that a card adds to one `uahci raw`", |it| &it.served),
+        borrowing(figures, "that time, at 1 ns an instruction", |it| &it.served_by_instructions),
     ];
     let mut text =
         "| | Linux, or as named | uahci | Target | Result |\n|---|---|---|---|---|\n".to_owned();
@@ -211,7 +212,7 @@ fn client_counts(figures: &Figures) -> Row {
     };
     let Instructions { batched, served, .. } = figures.instructions;
     let theirs = counts(&guest.uahci, figures.rounds.system_calls, batched);
-    let ours = counts(&guest.client, guest.served.system_calls, served);
+    let ours = counts(&guest.client, guest.client_system_calls, served);
     let show = |[a, b, c, d, deep, calls, instructions]: [f64; 7]| {
         format!("{a:.2} / {b:.2}, {c:.2} / {d:.2}, {deep:.2}; {calls:.2}; {instructions:.0}")
     };
@@ -220,10 +221,10 @@ fn client_counts(figures: &Figures) -> Row {
     row.measured(format!("{}, no server", show(theirs)), show(ours), is_met)
 }
 
-fn borrowing(figures: &Figures) -> Row {
-    let name = "The same: time that a card adds to one `uahci raw`";
-    let row = Row::new(name, format!("under {MOST_COST_OF_BORROWING} times"));
-    let Some(served) = figures.guest.as_ref().map(|guest| &guest.served) else { return row };
+fn borrowing(figures: &Figures, name: &str, clock: fn(&GuestFigures) -> &Served) -> Row {
+    let row =
+        Row::new(&format!("The same: {name}"), format!("under {MOST_COST_OF_BORROWING} times"));
+    let Some(served) = figures.guest.as_ref().map(clock) else { return row };
     let ratio = served.borrowing.median() / served.opening.median();
     let millis =
         |series: &Series| spread(&Series(series.0.iter().map(|it| it / 1e3).collect()), "ms");
@@ -245,7 +246,7 @@ fn spread(series: &Series, unit: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::figures::{GuestFigures, Rounds, Served};
+    use crate::figures::Rounds;
 
     /// Each figure of uahci's is `factor` times its limit.
     fn figures(factor: f64) -> Figures {
@@ -267,8 +268,8 @@ mod tests {
             overhead_bytes: (63.9 * factor) as u64 * 1024 * 1024,
             ..Scale::default()
         };
-        let (opening, borrowing) = (Series(vec![1.0]), Series(vec![0.099 * factor]));
-        let served = Served { opening, borrowing, ..Served::default() };
+        let served =
+            || Served { opening: Series(vec![1.0]), borrowing: Series(vec![0.099 * factor]) };
         let (linux, client) = (counts.clone(), counts.clone());
         let one = |value| Series(vec![value]);
         let bare = Bare { floor: one(1.0), reported: one(1.2 * factor), whole: one(1.2 * factor) };
@@ -285,13 +286,22 @@ mod tests {
             },
             stamps: stamps.map(|(name, rate)| (name.to_owned(), one(rate))).collect(),
             rounds,
-            guest: Some(GuestFigures { linux, uahci: counts, scale, bare, client, served }),
+            guest: Some(GuestFigures {
+                linux,
+                uahci: counts,
+                scale,
+                bare,
+                client,
+                client_system_calls: 0.0,
+                served: served(),
+                served_by_instructions: served(),
+            }),
         }
     }
 
     #[test]
     fn every_target_is_met_at_its_limit_and_missed_beyond_it() {
-        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 23);
-        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 23);
+        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 24);
+        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 24);
     }
 }
