@@ -189,6 +189,10 @@ fn a_detached_fill_that_has_failed_fails_sct_status() {
         until(|| rig.sim.with_drive(port, |it| it.write_same_lba().is_none()).unwrap());
         rig.uahci(&format!("sct status sim0/{port}")).exits(code);
     }
+    // With no server the status is as it was released: that of the SMART verdict alone.
+    let ended = "sct status sim:hdd,filling,sectors=8192,fill-time=1ns,unc=8000 --json";
+    let status = &rig.uahci(ended).ok().json()["ata_sct_status"];
+    assert_eq!(status["extended_status"]["value"], 0x0009, "{status}");
 }
 
 #[test]

@@ -18,13 +18,15 @@ pub(super) fn run(drives: &Drives, global: &Global) -> Result<Exit> {
             }
             other => other?,
         };
-        let failed = status.health() == Some(Health::Failed) || has_failed_to_fill(&status);
+        let is_served = disk.drive.queue().controller().is_served();
+        let failed =
+            status.health() == Some(Health::Failed) || is_served && has_failed_to_fill(&status);
         disk.label.show(&[Content::SctStatus(status).into()]);
         Ok(Exit::failed_if(failed))
     }))
 }
 
-/// This is where the verdict of a detached fill is found.
+/// This is where the verdict of a detached fill is found. With no server, `write-same` has given it.
 fn has_failed_to_fill(status: &sct::Status) -> bool {
     const WRITE_SAME: u16 = 2;
     status.action_code() == WRITE_SAME
