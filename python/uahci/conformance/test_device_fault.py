@@ -67,5 +67,6 @@ def test_link_reset_does_not_clear_it(faulted: Subject) -> None:
 
     Source: HC580 p. 55, 9.2.6.
     """
+    premise(faulted.drive.writable, "a failing drive may not survive this, so it needs --destroy")
     faulted.drive.reset()
     assert ata.has_status(faulted.send(ata.CHECK_POWER_MODE), ata.DF)
