@@ -96,13 +96,8 @@ impl Card {
 
     /// Fails if a simulator's results cannot be trusted.
     pub(crate) fn vouch(&self) -> Result<()> {
-        let Some(simulator) = &self.simulator else { return Ok(()) };
-        let problem = match (simulator.breakdown(), simulator.violations().first()) {
-            (Some(reason), _) => format!("the simulator cannot go on: {reason}"),
-            (_, Some(violation)) => format!("a rule of AHCI or ATA was broken: {violation}"),
-            _ => return Ok(()),
-        };
-        Err(Error::new(libc::EPROTO, problem))
+        let first = self.simulator.as_ref().and_then(|it| it.objections(0).next());
+        first.map_or(Ok(()), |objection| Err(Error::new(libc::EPROTO, objection.to_string())))
     }
 }
 

@@ -66,14 +66,8 @@ impl Controller {
     /// Fails if a simulator's results cannot be trusted.
     fn vouch(&self) -> PyResult<()> {
         let Some(simulator) = &self.simulator else { return Ok(()) };
-        let violations = simulator.violations();
-        let problem =
-            match (simulator.breakdown(), violations.get(self.violations_told.load(Relaxed))) {
-                (Some(reason), _) => format!("the simulator cannot go on: {reason}"),
-                (_, Some(violation)) => format!("a rule of AHCI or ATA was broken: {violation}"),
-                _ => return Ok(()),
-            };
-        Err(SimulatorError::new_err(format!("{}: {problem}", self.name)))
+        let first = simulator.objections(self.violations_told.load(Relaxed)).next();
+        first.map_or(Ok(()), |it| Err(SimulatorError::new_err(format!("{}: {it}", self.name))))
     }
 }
 

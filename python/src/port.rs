@@ -10,7 +10,7 @@ use uahci::{AsyncDrive, AsyncFill, Route};
 use uahci_health::guard::Activity;
 use uahci_health::raw::may_start_a_run;
 use uahci_serve::Notice;
-use uahci_sim::Simulator;
+use uahci_sim::{Objection, Simulator};
 
 use crate::errors::{self, FillRunningError, RefusedError, SimulatorError};
 use crate::queue::Submitted;
@@ -167,13 +167,11 @@ impl Port {
     /// Fails if a simulator has broken down, since failures then say nothing of the drive.
     pub fn vouch(&self) -> PyResult<()> {
         let served = || self.notice.simulator_failed().then_some("its server tells why");
-        match self.simulator.as_ref().and_then(Simulator::breakdown).or_else(served) {
-            Some(why) => Err(SimulatorError::new_err(format!(
-                "{}: the simulator cannot go on: {why}",
-                self.name
-            ))),
-            None => Ok(()),
-        }
+        let why = self.simulator.as_ref().and_then(Simulator::breakdown).or_else(served);
+        let Some(objection) = why.map(|why| Objection::Breakdown(why.into())) else {
+            return Ok(());
+        };
+        Err(SimulatorError::new_err(format!("{}: {objection}", self.name)))
     }
 }
 

@@ -13,7 +13,7 @@ use uahci::hal::protocol::{Mark, Refusal, Word};
 use uahci::hal::{DmaRegion, Hal};
 use uahci::lending::Lender;
 use uahci::{Options, PortNumber, Recovery, Timestamp};
-use uahci_sim::Simulator;
+use uahci_sim::{Objection, Simulator};
 
 use crate::bay::{Bay, Change, Occupant, User};
 use crate::checkup::{self, Polling};
@@ -198,13 +198,16 @@ impl Card {
 
     pub fn tell_violations(&self) {
         let Some(simulator) = &self.simulator else { return };
-        let broken = simulator.violations().into_iter().map(|it| it.to_string());
-        let broken: Vec<_> =
-            broken.map(|it| format!("a rule of AHCI or ATA was broken: {it}")).collect();
-        let told = self.violations_told.swap(broken.len(), Relaxed);
-        for rule in broken.into_iter().skip(told) {
-            self.tell(Event::Violation { target: self.name.clone(), rule });
+        let untold = simulator.objections(self.violations_told.load(Relaxed));
+        // The session that meets a breakdown tells of it.
+        for violation in untold.filter(|it| matches!(it, Objection::Violation(_))) {
+            self.violations_told.fetch_add(1, Relaxed);
+            self.object(&violation);
         }
+    }
+
+    pub fn object(&self, objection: &Objection) {
+        self.tell(Event::Violation { target: self.name.clone(), rule: objection.to_string() });
     }
 
     fn look(&self, lender: &Lender, bay: &mut Bay) {

@@ -11,8 +11,8 @@ use uahci::ata::Identify;
 use uahci::hal::protocol::{Answer, Greeting, Mark, Refusal, Reply, Request, Word};
 use uahci::hal::{self, DmaRegion, Iova, Pages};
 use uahci::lending::Lender;
+use uahci_sim::Objection;
 
-use crate::Event;
 use crate::bay::Bay;
 use crate::card::{Card, bit};
 use crate::peer::Peer;
@@ -155,8 +155,7 @@ impl Session {
             && self.lender.common().get(Word::BrokenDown) == 0
         {
             self.lender.common().set(Word::BrokenDown, 1);
-            let rule = format!("the simulator cannot go on: {reason}");
-            self.card.tell(Event::Violation { target: self.card.name.clone(), rule });
+            self.card.object(&Objection::Breakdown(reason.into()));
         }
     }
 }

@@ -21,6 +21,24 @@ impl fmt::Display for Violation {
     }
 }
 
+/// A reason not to trust what came of a run on a simulator.
+#[doc(hidden)]
+#[derive(Clone, Debug)]
+pub enum Objection {
+    /// Its [breakdown](crate::Simulator::breakdown).
+    Breakdown(String),
+    Violation(Violation),
+}
+
+impl fmt::Display for Objection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Breakdown(reason) => write!(f, "the simulator cannot go on: {reason}"),
+            Self::Violation(rule) => write!(f, "a rule of AHCI or ATA was broken: {rule}"),
+        }
+    }
+}
+
 macro_rules! counters {
     ($($(#[$doc:meta])* $name:ident,)*) => {
         /// How often things have happened since the simulator was built.

@@ -37,7 +37,7 @@ mod target;
 pub use clock::Clock;
 pub use drive::{Drive, DriveError, Registers};
 pub use error::{Error, Result};
-pub use evidence::{Counters, Violation};
+pub use evidence::{Counters, Objection, Violation};
 pub use fault::{Cure, Fault};
 pub use simulator::Simulator;
 pub use spec::{Spec, SpecOption};

@@ -11,7 +11,7 @@ use uahci_hal::{
 };
 
 use crate::hba::{Hardware, Hba, Socket};
-use crate::{Clock, Counters, Drive, Error, Fault, Result, Violation};
+use crate::{Clock, Counters, Drive, Error, Fault, Objection, Result, Violation};
 
 /// The size of a BAR that is not the controller's AHCI registers.
 const DECOY_SIZE: usize = 8192;
@@ -50,6 +50,14 @@ impl Simulator {
     /// sees a host bus error.
     pub fn breakdown(&self) -> Option<&str> {
         self.0.board.breakdown.get().map(String::as_str)
+    }
+
+    /// Its breakdown, if it has had one, then each violation but the first `excused`.
+    #[doc(hidden)]
+    pub fn objections(&self, excused: usize) -> impl Iterator<Item = Objection> {
+        let breakdown = self.breakdown().map(|reason| Objection::Breakdown(reason.into()));
+        let violations = self.violations().into_iter().skip(excused);
+        breakdown.into_iter().chain(violations.map(Objection::Violation))
     }
 
     /// The counts for the whole controller.

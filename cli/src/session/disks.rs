@@ -5,7 +5,7 @@ use uahci::executor::{Executor, join};
 use uahci::lending::{Rebuff, StandIn};
 use uahci::{AsyncDrive, Controller, Route};
 use uahci_health::guard::Activity;
-use uahci_sim::Simulator;
+use uahci_sim::{Objection, Simulator};
 
 use super::Label;
 use super::trace::Trace;
@@ -164,14 +164,10 @@ impl Disks {
             exits.extend(trouble.map(|error| error.about(label).report()));
         }
         for (label, simulator) in &self.simulators {
-            exits.extend(simulator.breakdown().map(|reason| {
-                label.report(Error::failed(format!("the simulator cannot go on: {reason}")))
-            }));
-            exits.extend(simulator.violations().into_iter().map(|violation| {
-                Error::failed(format!("a rule of AHCI or ATA was broken: {violation}"))
-                    .hint("unless `raw` or `exec` asked for just that, it is a bug in uahci")
-                    .about(label)
-                    .report()
+            let hint = "unless `raw` or `exec` asked for just that, it is a bug in uahci";
+            exits.extend(simulator.objections(0).map(|it| match it {
+                Objection::Breakdown(_) => label.report(Error::failed(it)),
+                Objection::Violation(_) => Error::failed(it).hint(hint).about(label).report(),
             }));
         }
         exits.into_iter().fold(exit, Exit::max)
