@@ -183,9 +183,7 @@ impl Run {
 
     #[getter]
     fn passed(&self) -> bool {
-        use uahci_qualify::Verdict::{Failed, Incomplete, Passed, Skipped};
-        let others: usize = [Failed, Incomplete, Skipped].map(|it| self.0.count(it)).iter().sum();
-        self.0.count(Passed) > 0 && others == 0 && self.0.unreachable().next().is_none()
+        self.0.passed()
     }
 
     #[getter]

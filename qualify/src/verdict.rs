@@ -43,6 +43,17 @@ impl Run {
         listed + self.unlisted.get(&verdict).unwrap_or(&0)
     }
 
+    /// Whether it has drives, every target was reached, and every drive has passed.
+    pub fn passed(&self) -> bool {
+        self.is_good() && self.count(Verdict::Skipped) == 0
+    }
+
+    /// The same, but a drive may have been skipped.
+    pub(crate) fn is_good(&self) -> bool {
+        let wanting = self.count(Verdict::Failed) + self.count(Verdict::Incomplete);
+        wanting + self.unreachable.len() == 0 && self.drives.len() + self.unlisted() > 0
+    }
+
     /// How many drives are counted, and are not among its [`drives`](Self::drives).
     pub(crate) fn unlisted(&self) -> usize {
         self.unlisted.values().sum()

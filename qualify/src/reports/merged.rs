@@ -86,11 +86,7 @@ impl Results {
     /// Whether every host and target was reached, every run has drives, and none of those is failed
     /// or incomplete.
     pub fn are_good(&self) -> bool {
-        let is_good = |run: &Run| {
-            let wanting = run.count(Verdict::Failed) + run.count(Verdict::Incomplete);
-            wanting + run.unreachable.len() == 0 && !run.drives.is_empty()
-        };
-        self.absent_hosts().next().is_none() && self.runs.iter().all(is_good)
+        self.absent_hosts().next().is_none() && self.runs.iter().all(Run::is_good)
     }
 
     /// The runs, in the order of their folders.
