@@ -86,6 +86,7 @@ def test_drive_of_another_maker_in_every_way_passes() -> None:
         ("no-smart", "logs::log_adds_up[06h]", "does not claim SMART"),
         ("smart-off", "logs::smart_page_adds_up[data]", "SMART is switched off"),
         ("no-sense", "sense::sense_is_given_once", "does not claim sense"),
+        ("variant=spares-sense", "sense::failure_leaves_sense", "has no sense data"),
         ("no-autosense", "ncq_errors::log_has_sense", "does not claim NCQ autosense"),
         ("no-lba48", "ncq_errors::log_names_the_tag", "does not claim NCQ"),
         ("hba-no-ncq,no-pmd,model=4kn", "ncq_errors::log_names_the_tag", "cannot queue"),
@@ -333,6 +334,37 @@ def test_write_that_was_not_cached_passes_no_rule_about_the_cache() -> None:
     bay.drive(destroy="all").set_feature(1, 3)
     run = bay.run(*DESTROY, "-k", "cached_write")
     assert "write cache" in run.skipped["segment_flag::cached_write_clears_it"]
+
+
+def test_sense_that_is_announced_has_to_be_there() -> None:
+    tests = {"sense::failure_leaves_sense", "sense::unreadable_sector_is_a_medium_error"}
+    target, arguments = "sim:hdd,variant=spares-sense", [*DESTROY, "-k", "leaves_sense or medium_e"]
+    assert Bay(target).run(*arguments).skipped.keys() == tests
+    assert Bay(f"{target},breaks=sense-bit-set").run(*arguments).failed.keys() == tests
+
+
+def test_only_an_ssd_may_discard_what_is_hidden_and_none_may_fill_it() -> None:
+    def run(target: str) -> Run:
+        return Bay(f"{target},variant=discards-hidden").run(*DESTROY, "-k", "hidden_sectors")
+
+    test = "write_same::hidden_sectors_are_left_alone"
+    assert "discards what is hidden" in run("sim:ssd").skipped[test]
+    assert "lost their data" in run("sim:hdd").failed[test]
+    assert "the fill went on" in run("sim:ssd,breaks=fill-hidden").failed[test]
+
+
+@pytest.mark.parametrize("sct", ["0x31", "0x11"])
+@pytest.mark.parametrize(
+    ("state", "test", "rule"),
+    [
+        ("", "status_names_the_last_command", "status-function"),
+        (",locked", "locked_drive_refuses_commands", "locked-sct"),
+    ],
+)
+def test_feature_control_need_not_have_reordering(sct: str, state: str, test: str, rule: str) -> None:
+    target, wanted = f"sim:hdd,sct={sct},variant=no-reordering{state}", {f"sct_commands::{test}"}
+    assert Bay(target).run("-k", test).passed == wanted
+    assert Bay(f"{target},breaks={rule}").run("-k", test).failed.keys() == wanted
 
 
 def test_smart_logs_are_checked_without_a_directory() -> None:

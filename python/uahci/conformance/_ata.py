@@ -6,6 +6,8 @@ from uahci import Command, Result
 from uahci._pytest_run import is_running
 
 PAGE = 512
+# The rotation rate in IDENTIFY word 217
+SOLID_STATE = 1
 
 # STATUS
 ERR, SENSE, DF = 0x01, 0x02, 0x20

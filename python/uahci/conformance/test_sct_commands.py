@@ -8,6 +8,7 @@ from . import _ata as ata
 from ._subject import Subject, claimed, premise
 
 READ_TABLE, NO_TABLE, HISTORY = 1, 0, 2
+GET, FEATURES, UNKNOWN_FEATURE = 2, (1, 2, 3), 0x000D
 
 
 @pytest.fixture
@@ -19,17 +20,21 @@ def read_data(subject: Subject, pages: int = 1) -> Result:
     return subject.send(Command.read_log(ata.SCT_DATA, 0, pages, route=subject.drive.sct_route))
 
 
-def harmless_command(subject: Subject) -> tuple[int, int]:
-    """The action and function of a query that the drive claims. Each takes 2 as its word."""
+def harmless_command(subject: Subject) -> tuple[int, int, int]:
+    """The action, function and word of a query that the drive has."""
     identity = subject.identity
-    claims = {
-        (ata.ERC, 2): identity.supports_erc,
-        (ata.FEATURE_CONTROL, 2): identity.supports_feature_control,
-        (ata.DATA_TABLE, READ_TABLE): identity.supports_data_tables,
-    }
-    commands = [command for command, is_claimed in claims.items() if is_claimed]
-    claimed(identity.supports_sct and commands, "any SCT command that only asks")
-    return commands[0]
+    claimed(identity.supports_sct, "SCT")
+    if identity.supports_erc:
+        return ata.ERC, GET, 2
+    if identity.supports_data_tables:
+        return ata.DATA_TABLE, READ_TABLE, HISTORY
+    claimed(identity.supports_feature_control, "any SCT command that only asks")
+    # IDENTIFY claims Feature Control, and no one feature of it.
+    for feature in FEATURES:
+        result = subject.sct(ata.FEATURE_CONTROL, GET, feature)
+        if result or result.sct_word != UNKNOWN_FEATURE:
+            return ata.FEATURE_CONTROL, GET, feature
+    pytest.skip("the drive has none of the features 1 to 3 of Feature Control")
 
 
 def provoke_refusal(subject: Subject) -> Result:
@@ -49,11 +54,11 @@ def test_status_names_the_last_command(subject: Subject) -> None:
     subject.needs_sct()
     # So that neither an old success nor the same command from before can pass for the answer.
     subject.sct(ata.DATA_TABLE, READ_TABLE, NO_TABLE)
-    subject.sct(*command, 2).check()
+    subject.sct(*command).check()
     if command[0] == ata.DATA_TABLE:
         read_data(subject).check()
     status = subject.status()
-    assert (status.command, status.code) == (command, ata.SUCCESS)
+    assert (status.command, status.code) == (command[:2], ata.SUCCESS)
 
 
 def test_status_keeps_its_code_when_read(subject: Subject) -> None:
@@ -123,8 +128,7 @@ def test_locked_drive_refuses_commands(subject: Subject) -> None:
 
     Source: HC580 p. 85; HC310 p. 94.
     """
-    command = harmless_command(subject)
     premise(subject.locked, "it takes a drive that is locked by a password")
-    result = subject.sct(*command, 2)
+    result = subject.sct(*harmless_command(subject))
     assert result.aborted, f"the drive did not abort it: {result}"
     assert result.sct_word == 0x0012

@@ -2,7 +2,7 @@
 
 import pytest
 
-from uahci import Command, Sense
+from uahci import Command, Result, Sense
 
 from . import _ata as ata
 from ._settings import enable_sense, keep_settings
@@ -21,6 +21,13 @@ def reporting(subject: Subject) -> None:
 def request_sense(subject: Subject) -> Sense:
     lba = subject.send(ata.REQUEST_SENSE).check().lba or 0
     return Sense(lba >> 16 & 0xF, lba >> 8 & 0xFF, lba & 0xFF)
+
+
+def sense_of(subject: Subject, failure: Result, otherwise: str) -> Sense:
+    """A drive need not have sense data for each failure, unless its STATUS says that it has."""
+    sense = request_sense(subject)
+    premise(sense != NONE or ata.has_status(failure, ata.SENSE), otherwise)
+    return sense
 
 
 def provoke_sense(subject: Subject) -> Sense:
@@ -62,26 +69,25 @@ def test_log_30h_agrees_with_identify(subject: Subject) -> None:
 
 
 def test_failure_leaves_sense(subject: Subject, reporting: None) -> None:
-    """After a read beyond the last sector, the sense key blames the command: it is Illegal Request
+    """Sense data for a read beyond the last sector blames the command: its key is Illegal Request
     or Aborted Command.
 
-    Source: HC310 p. 236, which takes its keys from SPC-4.
+    Source: HC310 p. 236, which takes its keys from SPC-4; HC580 p. 55, 9.2.9.
     """
-    subject.read_past_end()
-    sense = request_sense(subject)
+    sense = sense_of(subject, subject.read_past_end(), NO_SENSE)
     keys = {0x05: "Illegal Request", 0x0B: "Aborted Command"}
     assert sense.key in keys, str(sense)
     subject.reading("A read past the end has the sense key", keys[sense.key])
 
 
 def test_unreadable_sector_is_a_medium_error(subject: Subject, reporting: None) -> None:
-    """After a read of an unreadable sector, the sense is a Medium Error with code 11h.
+    """Sense data for a read of an unreadable sector is a Medium Error with code 11h.
 
-    Source: HC310 p. 236, which takes its codes from SPC-4.
+    Source: HC310 p. 236, which takes its codes from SPC-4; HC580 p. 55, 9.2.9.
     """
     result = subject.send(subject.read(subject.spoil_a_sector()))
     premise(not result, "the drive reads a sector that was made unreadable")
-    sense = request_sense(subject)
+    sense = sense_of(subject, result, "the drive has no sense data for an unreadable sector")
     assert (sense.key, sense.asc) == (0x03, 0x11), str(sense)
 
 

@@ -85,10 +85,14 @@ def test_hidden_sectors_are_left_alone(subject: Subject, filler: Filler) -> None
     premise(subject.is_sound(range(end - 128, end)), "--unwritable is in the way")
     before = subject.mark(end - 64, 64)
     premise(shrink(subject, end - 64), NO_HPA)
-    filler.run(function, range(end - 128, end - 64), count=0)
+    fill = filler.run(function, range(end - 128, end - 64), count=0)
     assert shrink(subject, end), "the hidden sectors cannot be uncovered"
+    is_filled = any(filler.wrote(fill, lba) for lba in range(end - 64, end))
+    assert not is_filled, "the fill went on into the hidden sectors"
     is_intact = subject.drive.read(end - 64, 64) == before
-    assert is_intact, "the fill went on into the hidden sectors"
+    # Flash may take them as spare space, and then shows nothing of what a fill did to them.
+    premise(is_intact or subject.word(217) != ata.SOLID_STATE, "the SSD discards what is hidden")
+    assert is_intact, "the hidden sectors have lost their data"
 
 
 def test_unknown_function_is_refused(subject: Subject, filler: Filler) -> None:

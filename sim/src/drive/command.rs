@@ -276,7 +276,8 @@ impl Drive {
         let reports_sense = self.identity.has(Bit::SENSE_ON);
         let has_room = reports_sense && !queued && reply.sense.is_none();
         let deferred = self.deferred_sense.take_if(|_| has_room);
-        let sense = reply.sense.or(deferred).filter(|&sense| reports_sense && self.tells(sense));
+        let sense = reply.sense.or(deferred).filter(|_| reports_sense);
+        let sense = sense.and_then(|sense| self.distort_sense(sense));
         let flags = [
             (status::READY, true),
             (status::DEVICE_FAULT, self.device_fault),

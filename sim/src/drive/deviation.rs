@@ -37,6 +37,8 @@ pub enum Deviation {
     ZeroIsOne,
     ClampsRange,
     FillsHidden,
+    DiscardsHidden,
+    LacksReordering,
     AsksForBlocks(u16),
     ForegroundReturns,
     BackgroundBlocks,
@@ -75,8 +77,9 @@ pub enum Deviation {
     FaultLostByReset,
     SenseStaysOff,
     SenseMissingFromLog,
-    NoSenseOfRange,
-    NoSenseOfMedium,
+    WrongSenseOfRange,
+    WrongSenseOfMedium,
+    SparesSense,
     SenseBitClear,
     SenseBitSet,
     SenseRepeats,
@@ -185,8 +188,8 @@ pub const BREAKS: &[(&str, Deviation)] = &[
     // Sense data.
     ("sense-stays-off", SenseStaysOff),
     ("sense-settings", SenseMissingFromLog), // log 30h never shows it enabled
-    ("sense-of-range", NoSenseOfRange),
-    ("sense-of-medium", NoSenseOfMedium),
+    ("sense-of-range", WrongSenseOfRange),
+    ("sense-of-medium", WrongSenseOfMedium),
     ("sense-bit-clear", SenseBitClear),
     ("sense-bit-set", SenseBitSet),
     ("sense-repeats", SenseRepeats),
@@ -221,6 +224,9 @@ pub const VARIANTS: &[(&str, Deviation)] = &[
     ("header-keeps-flag", SavedFlagOutlastsHeader),
     ("range-aborts", AbortsPastEnd),
     ("any-erc", LimitHasNoMinimum),
+    ("discards-hidden", DiscardsHidden), // SET MAX ADDRESS trims what it hides
+    ("no-reordering", LacksReordering),  // Feature Control does not know feature 2
+    ("spares-sense", SparesSense),       // a read that fails leaves none
 ];
 
 impl Drive {
@@ -266,12 +272,13 @@ impl Drive {
         }
     }
 
-    /// Whether REQUEST SENSE DATA EXT is to have this.
-    pub(super) fn tells(&self, sense: Sense) -> bool {
+    /// What REQUEST SENSE DATA EXT is to have in place of this.
+    pub(super) fn distort_sense(&self, sense: Sense) -> Option<Sense> {
         match sense {
-            Sense::OUT_OF_RANGE => !self.does(NoSenseOfRange),
-            Sense::READ_ERROR => !self.does(NoSenseOfMedium),
-            _ => true,
+            Sense::OUT_OF_RANGE | Sense::READ_ERROR if self.does(SparesSense) => None,
+            Sense::OUT_OF_RANGE if self.does(WrongSenseOfRange) => Some(Sense::READ_ERROR),
+            Sense::READ_ERROR if self.does(WrongSenseOfMedium) => Some(Sense::OUT_OF_RANGE),
+            _ => Some(sense),
         }
     }
 

@@ -156,6 +156,9 @@ impl Drive {
         if for_good {
             self.capacity.lasting = last + 1;
         }
+        if self.does(Deviation::DiscardsHidden) && last + 1 < self.sectors() {
+            self.medium.fill(last + 1..self.sectors(), None)?;
+        }
         self.resize(last + 1);
         Ok(Reply { lba: last, ..Reply::DONE })
     }

@@ -121,7 +121,8 @@ impl Drive {
 
     pub(super) fn feature_control(&mut self, key: &Page) -> Result<u16, Code> {
         let [function, code, state, flags] = [1, 2, 3, 4].map(|word| key.word(word));
-        let feature = self.sct.features.iter_mut().find(|feature| feature.code == code);
+        let is_known = code != REORDERING || !self.does(Deviation::LacksReordering);
+        let feature = self.sct.features.iter_mut().find(|it| it.code == code && is_known);
         let feature = match (function, feature) {
             (0 | 4.., _) => return Err(Code::BAD_FEATURE_FUNCTION),
             (_, None) => return Err(Code::BAD_FEATURE),
