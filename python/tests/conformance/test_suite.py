@@ -361,7 +361,7 @@ def test_only_an_ssd_may_discard_what_is_hidden_and_none_may_fill_it() -> None:
         (",locked", "locked_drive_refuses_commands", "locked-sct"),
     ],
 )
-def test_feature_control_need_not_have_reordering(sct: str, state: str, test: str, rule: str) -> None:
+def test_drive_need_not_have_reordering(sct: str, state: str, test: str, rule: str) -> None:
     target, wanted = f"sim:hdd,sct={sct},variant=no-reordering{state}", {f"sct_commands::{test}"}
     assert Bay(target).run("-k", test).passed == wanted
     assert Bay(f"{target},breaks={rule}").run("-k", test).failed.keys() == wanted
