@@ -43,6 +43,11 @@ pub trait Hal: fmt::Debug + Send + Sync + 'static {
         Timestamp::now()
     }
 
+    /// Whether that is just [`Timestamp::now`], which the driver then calls by itself.
+    fn has_system_clock(&self) -> bool {
+        false
+    }
+
     /// Whether that clock runs by itself. One that is made up has to be slept on.
     fn keeps_real_time(&self) -> bool {
         true

@@ -1,5 +1,6 @@
 //! A monotonic time that is one machine word, and that a simulator can make up.
 
+use std::mem::MaybeUninit;
 use std::ops::Add;
 use std::time::Duration;
 
@@ -16,9 +17,12 @@ impl Timestamp {
     /// Reads `CLOCK_MONOTONIC`, which the vDSO serves without a system call.
     #[inline]
     pub fn now() -> Self {
-        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-        // SAFETY: `time` is a valid place for the result, and Linux always has this clock.
-        unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut time) };
+        let mut time = MaybeUninit::uninit();
+        // SAFETY: Linux always has this clock, so the call fills `time` in.
+        let time: libc::timespec = unsafe {
+            libc::clock_gettime(libc::CLOCK_MONOTONIC, time.as_mut_ptr());
+            time.assume_init()
+        };
         Self(time.tv_sec as u64 * NANOS_PER_SECOND + time.tv_nsec as u64)
     }
 

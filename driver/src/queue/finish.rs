@@ -18,7 +18,7 @@ impl Queue {
         if !is_plain {
             return self.finish(tag, Ending::well(at, output));
         }
-        self.ledger.end(tag.into(), Ending::well(at, output));
+        self.ledger.end_well(tag.into(), at, output);
         self.port.note_last(self.ledger[tag].command(), false);
         self.learn(tag, at);
     }
@@ -31,7 +31,7 @@ impl Queue {
         if ending.result.is_err() || self.deferred_error.is_some() {
             ending = self.in_hindsight(tag, ending);
         }
-        self.ledger.end(tag.into(), ending);
+        self.ledger.end(tag, ending);
         if !self.port.options.on_command.is_empty() {
             self.record(tag, &ending);
         }

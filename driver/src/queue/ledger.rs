@@ -48,7 +48,7 @@ pub(super) struct Entry {
     pub(super) origin: Origin,
     /// How often the drive has discarded it.
     pub(super) discards: u8,
-    /// When the caller rang for it.
+    /// When the caller rang for it, or when it ended without that.
     pub(super) rung: Timestamp,
     /// When it last went to the drive.
     pub(super) sent: Timestamp,
@@ -96,47 +96,55 @@ impl Ending {
     }
 }
 
-/// Commands that ended alike.
+/// Commands that succeeded together, with no sense data.
 #[derive(Debug)]
-struct Batch {
+struct Successes {
     tags: Tags,
-    ending: Ending,
+    at: Timestamp,
+    output: Output,
+}
+
+impl Successes {
+    #[inline]
+    fn ending(&self) -> Ending {
+        Ending::well(self.at, self.output)
+    }
 }
 
 #[derive(Debug)]
 pub(super) struct Ledger {
     /// One for each bit of [`Tags`], so that a tag from there needs no bounds check.
     entries: Box<[Entry; u64::BITS as usize]>,
-    taken: Tags,
+    free: Tags,
     /// The tags after the last queued one that was given out.
     ahead: Tags,
-    ended: Batch,
-    /// Empty as long as the caller takes each batch before the next one ends.
-    ended_later: VecDeque<Batch>,
+    /// The first to have ended. While all goes well and the caller keeps up, there are no others.
+    successes: Successes,
+    ended: VecDeque<(Tag, Ending)>,
 }
 
 impl Ledger {
     pub(super) fn new() -> Self {
-        let ending = Ending::well(Timestamp::NEVER, Output::new(Status(0), ErrorBits(0)));
+        let output = Output::new(Status(0), ErrorBits(0));
         Self {
             entries: Box::new(std::array::from_fn(|_| Entry::unused())),
-            taken: Tags::NONE,
+            free: Tags::ALL,
             ahead: Tags::NONE,
-            ended: Batch { tags: Tags::NONE, ending },
-            ended_later: VecDeque::with_capacity(Tag::COUNT),
+            successes: Successes { tags: Tags::NONE, at: Timestamp::NEVER, output },
+            ended: VecDeque::with_capacity(Tag::COUNT),
         }
     }
 
     #[inline]
     pub(super) fn taken(&self) -> Tags {
-        self.taken
+        Tags::ALL - self.free
     }
 
     /// The tag to use next of those in `usable`. Rotating keeps a tag unused for as long as can
     /// be, and keeps a controller that scans its slots in order from starving the high ones.
     #[inline]
     pub(super) fn free_tag(&self, usable: Tags) -> Option<Tag> {
-        let mut free = usable - self.taken;
+        let mut free = usable & self.free;
         if !(free & self.ahead).is_empty() {
             free = free & self.ahead;
         }
@@ -146,47 +154,63 @@ impl Ledger {
     /// Takes a free tag and gives its entry, to be filled in.
     #[inline(always)]
     pub(super) fn enter(&mut self, tag: Tag, request: Request, data: Data) -> &mut Entry {
-        self.taken.insert(tag);
+        self.free = self.free ^ tag.into();
         if request.command.protocol().is_queued() {
             self.ahead = Tags::above(tag);
         }
         let entry = &mut self[tag];
         // The last data went out with its completion, so there is nothing to drop.
         mem::forget(mem::replace(&mut entry.data, data));
-        (entry.request, entry.rung) = (request, Timestamp::NEVER);
+        entry.request = request;
         entry
     }
 
     #[inline]
     pub(super) fn has_ended(&self) -> bool {
-        !self.ended.tags.is_empty() || !self.ended_later.is_empty()
+        !self.successes.tags.is_empty() || !self.ended.is_empty()
+    }
+
+    pub(super) fn end(&mut self, tag: Tag, ending: Ending) {
+        self.ended.push_back((tag, ending));
     }
 
     #[inline(always)]
-    pub(super) fn end(&mut self, tags: Tags, ending: Ending) {
+    pub(super) fn end_well(&mut self, tags: Tags, at: Timestamp, output: Output) {
         if self.has_ended() {
-            self.ended_later.push_back(Batch { tags, ending });
-        } else {
-            self.ended = Batch { tags, ending };
+            return self.end_each(Successes { tags, at, output });
         }
+        self.successes = Successes { tags, at, output };
+    }
+
+    #[inline(never)]
+    fn end_each(&mut self, Successes { tags, at, output }: Successes) {
+        tags.for_each(|tag| self.end(tag, Ending::well(at, output)));
     }
 
     #[inline(always)]
     pub(super) fn take(&mut self) -> Option<Completion> {
-        if self.ended.tags.is_empty() {
-            self.ended = self.ended_later.pop_front()?;
-        }
-        let tag = self.ended.tags.next()?;
-        self.taken.remove(tag);
-        let entry = &mut self.entries[tag.index()];
-        Some(Completion {
-            tag,
-            command: *entry.command(),
-            latency: self.ended.ending.at.since(entry.rung),
-            data: mem::take(&mut entry.data),
-            result: self.ended.ending.result,
-            sense: self.ended.ending.sense,
-        })
+        let (tag, ending) = match self.successes.tags.next() {
+            Some(tag) => {
+                // With the usual case apart, the caller's tests of result and data fold away.
+                if let Data::Buffer(_) = self[tag].data
+                    && let Some(buffer) = mem::take(&mut self[tag].data).into_buffer()
+                {
+                    return Some(self.complete(tag, self.successes.ending(), buffer));
+                }
+                (tag, self.successes.ending())
+            }
+            None => self.ended.pop_front()?,
+        };
+        let data = mem::take(&mut self[tag].data);
+        Some(self.complete(tag, ending, data))
+    }
+
+    #[inline(always)]
+    fn complete(&mut self, tag: Tag, ending: Ending, data: impl Into<Data>) -> Completion {
+        self.free.insert(tag);
+        let (entry, Ending { at, result, sense }) = (&self[tag], ending);
+        let (command, latency) = (*entry.command(), at.since(entry.rung));
+        Completion { tag, command, latency, data: data.into(), result, sense }
     }
 
     /// Keeps the memory of these commands mapped and unused until the process ends.

@@ -111,7 +111,7 @@ impl Queue {
         self.held_rung -= refused.len() as usize;
         for tag in refused {
             let error = CommandError::new(self.ledger[tag].command(), Failure::LimitUnchecked);
-            self.ledger.end(tag.into(), Ending { at, result: Err(error), sense: None });
+            self.ledger.end(tag, Ending { at, result: Err(error), sense: None });
         }
     }
 

@@ -92,6 +92,8 @@ pub struct Queue {
     /// Quirks, kept here because each poll asks for them.
     locked_while_posting: bool,
     only_slow_resets: bool,
+    /// See [`Hal::has_system_clock`](uahci_hal::Hal::has_system_clock).
+    system_clock: bool,
 
     unflushed: bool,
     writes_in_doubt: bool,
@@ -132,6 +134,7 @@ impl Queue {
             stale_error: false,
             locked_while_posting: port.hba.has(ControllerQuirk::LockedWhilePosting),
             only_slow_resets: port.hba.has(ControllerQuirk::OnlySlowResets),
+            system_clock: port.hba.hal.has_system_clock(),
             unflushed: false,
             writes_in_doubt: false,
             deferred_error: None,
@@ -258,9 +261,9 @@ impl Queue {
     }
 
     /// The time on the controller's clock.
-    #[inline]
+    #[inline(always)]
     pub fn now(&self) -> Timestamp {
-        self.port.hba.hal.now()
+        if self.system_clock { Timestamp::now() } else { self.port.hba.hal.now() }
     }
 
     pub(crate) fn sleep(&self, time: Duration) {

@@ -157,7 +157,7 @@ impl Queue {
     #[inline(always)]
     fn look_for_queued(&mut self) -> Timestamp {
         let port = &*self.port;
-        let (hint, seen) = (port.memory.set_device_bits(), port.hba.hal.now());
+        let (hint, seen) = (port.memory.set_device_bits(), self.now());
         if self.flight.tags.is_empty() {
             return seen;
         }
@@ -267,7 +267,7 @@ impl Queue {
         if !self.port.options.on_command.is_empty() {
             return self.succeed_one_by_one(tags, now);
         }
-        self.ledger.end(tags, Ending::well(now, output));
+        self.ledger.end_well(tags, now, output);
     }
 
     #[cold]

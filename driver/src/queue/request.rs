@@ -49,8 +49,8 @@ impl From<Command> for Request {
 /// A command uses as many bytes from the start as it moves, and leaves the rest alone.
 #[derive(Debug, Default)]
 #[non_exhaustive]
-// A small tag leaves `Option<Completion>` to mark `None` elsewhere, which spares copies of it.
-#[repr(u8)]
+// With no padding after the tag, a value moves in registers.
+#[repr(u64)]
 pub enum Data {
     /// None.
     #[default]

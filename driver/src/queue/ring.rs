@@ -7,7 +7,7 @@ use super::Queue;
 use super::incident::Aftermath;
 use super::ledger::{Ending, Entry};
 use super::tags::{Tag, Tags};
-use crate::port::Case;
+use crate::port::{Case, Header};
 use crate::{CommandError, Failure};
 
 /// A command discarded this often runs alone, so that others' failures cannot starve it.
@@ -16,8 +16,8 @@ pub(super) const DISCARDS_TO_RUN_ALONE: u8 = 3;
 /// How commands get to the drive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Lane {
-    /// Queued ones are `staged` for the next doorbell. The port is well, and all that is in
-    /// flight is queued and has no duration limit.
+    /// Queued ones are `staged` in their slots for the next doorbell. The port is well, and all
+    /// that is in flight is queued and has no duration limit.
     Express,
     /// This one is not queued and found that lane empty, so the next doorbell is its own.
     Lone(Tag),
@@ -35,10 +35,12 @@ impl Queue {
     }
 
     #[inline(always)]
-    pub(super) fn stage(&mut self, tag: Tag, command: &Command) {
-        match command.protocol().is_queued() {
-            true => self.staged.insert(tag),
-            false => self.lane = Lane::Lone(tag),
+    pub(super) fn stage(&mut self, tag: Tag, command: &Command, header: Header) {
+        if command.protocol().is_queued() {
+            self.port.memory.load_slot(tag.slot(), header);
+            self.staged.insert(tag);
+        } else {
+            self.lane = Lane::Lone(tag);
         }
     }
 
@@ -64,13 +66,13 @@ impl Queue {
         let staged = self.staged;
         if staged.is_empty() {
             if self.lane != Lane::Express {
-                self.ring_in_general(self.now());
+                self.ring_in_general();
             }
             return;
         }
         let now = self.now();
         if self.needs_watch(now) {
-            return self.ring_in_general(now);
+            return self.ring_in_general();
         }
         self.ring_staged(staged, now);
     }
@@ -81,7 +83,8 @@ impl Queue {
         now >= self.next_watch || self.port.hba.epoch() != self.attachment.epoch()
     }
 
-    fn ring_in_general(&mut self, now: Timestamp) {
+    fn ring_in_general(&mut self) {
+        let now = self.now();
         if self.needs_watch(now) {
             self.watch(now);
         }
@@ -103,11 +106,13 @@ impl Queue {
 
     #[inline(never)]
     fn ring_held(&mut self, now: Timestamp) {
-        for place in self.held_rung..self.held.len() {
-            self.ledger[self.held[place]].rung = now;
-        }
+        self.stamp_unrung(now);
         self.held_rung = self.held.len();
         self.dispatch(now);
+    }
+
+    fn stamp_unrung(&mut self, now: Timestamp) {
+        self.held.iter().skip(self.held_rung).for_each(|&tag| self.ledger[tag].rung = now);
     }
 
     /// Sends the held commands whose turn has come.
@@ -154,6 +159,7 @@ impl Queue {
                 return self.send_single(tag, now);
             }
             self.note_limit(tag);
+            self.port.memory.load_slot(tag.slot(), self.ledger[tag].header);
             batch.insert(tag);
             if alone {
                 self.flight.alone = true;
@@ -173,29 +179,29 @@ impl Queue {
         self.port.issue_single(self.ledger[tag].header);
     }
 
+    /// For commands that are in their slots.
     #[inline(always)]
     fn send_queued(&mut self, tags: Tags, now: Timestamp, stamp: impl Fn(&mut Entry)) {
         if tags.is_empty() {
             return;
         }
-        let port = &*self.port;
         for tag in tags {
             let entry = &mut self.ledger[tag];
             stamp(entry);
             entry.sent = now;
-            port.memory.load_slot(tag.slot(), entry.header);
         }
         self.flight.launch(tags, now);
-        port.doorbell.ring_queued(tags.slots());
+        self.port.doorbell.ring_queued(tags.slots());
     }
 
     /// Fails every command that has not been sent.
     pub(super) fn fail_unsent(&mut self, failure: Failure, at: Timestamp) {
         self.leave_express();
+        self.stamp_unrung(at);
         self.held_rung = 0;
         while let Some(tag) = self.held.pop_front() {
             let result = Err(CommandError::new(self.ledger[tag].command(), failure));
-            self.ledger.end(tag.into(), Ending { at, result, sense: None });
+            self.ledger.end(tag, Ending { at, result, sense: None });
         }
     }
 }

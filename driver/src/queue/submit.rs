@@ -30,9 +30,8 @@ impl Queue {
         let data = match data.into() {
             Data::Buffer(buffer) => match self.admit_express(&request.command, &buffer) {
                 Some(admitted) => {
-                    let tag = self.enter(admitted, request, buffer.into(), Origin::Caller);
-                    self.stage(tag, &request.command);
-                    return Ok(tag);
+                    self.stage(admitted.tag, &request.command, admitted.header);
+                    return Ok(self.enter(admitted, request, buffer.into(), Origin::Caller));
                 }
                 None => buffer.into(),
             },
@@ -61,7 +60,7 @@ impl Queue {
             Err(reason) => return Err(Refused { reason, data }),
         };
         if self.can_stage(&request.command) {
-            self.stage(tag, &request.command);
+            self.stage(tag, &request.command, self.ledger[tag].header);
         } else {
             self.hold(tag);
         }

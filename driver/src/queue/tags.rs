@@ -51,6 +51,7 @@ impl Tags {
     const SLOTS: u8 = 32;
 
     pub(super) const NONE: Self = Self(0);
+    pub(super) const ALL: Self = Self((1 << Tag::COUNT) - 1);
     pub(super) const NOT_QUEUED: Self = Self((1 << Tag::COUNT) - (1 << Self::SLOTS));
 
     /// The tags of queued commands at this depth.
@@ -86,11 +87,6 @@ impl Tags {
     #[inline]
     pub(super) fn insert(&mut self, tag: Tag) {
         self.0 |= 1 << tag.0;
-    }
-
-    #[inline]
-    pub(super) fn remove(&mut self, tag: Tag) {
-        self.0 &= !(1 << tag.0);
     }
 
     #[inline]

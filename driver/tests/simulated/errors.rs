@@ -1,5 +1,7 @@
 //! Errors of the drive and the link, and drives and controllers that go away.
 
+use std::time::Duration;
+
 use uahci::ata::{Command, Sense};
 use uahci::{Access, Blame, Error, Event, Failure, Recovery, Refusal};
 use uahci_sim::Fault;
@@ -134,6 +136,30 @@ fn a_phy_change_fails_what_was_in_flight_and_the_same_drive_stays_writable() {
     rig.inject(Fault::PhyChange);
     assert_eq!(failures(&queue.drain()), [(0, Failure::LinkLost), (1, Failure::LinkLost)]);
     assert_eq!(queue.access(), Access::ReadWrite);
+}
+
+#[test]
+fn a_command_that_was_never_rung_has_no_latency_whoever_had_its_tag() {
+    let rig = Rig::new("ssd");
+    let mut queue = rig.queue();
+    rig.submit(&mut queue, Command::read_queued, 0..32);
+    queue.drain();
+    rig.submit(&mut queue, Command::read_queued, [0]);
+    rig.submit(&mut queue, Command::read_dma, [1]);
+    rig.inject(Fault::Pull);
+    assert!(queue.wait(3000 * MS));
+    let ended: Vec<_> = queue.poll().map(|done| (failure(&done), done.latency)).collect();
+    assert_eq!(ended, [(Some(Failure::LinkLost), Duration::ZERO); 2]);
+}
+
+#[test]
+fn a_command_that_waits_for_the_doorbell_outlasts_a_recovery_that_uses_its_slot() {
+    let rig = Rig::new("ssd");
+    let mut queue = rig.queue();
+    rig.submit(&mut queue, Command::write_queued, 0..32);
+    queue.reset(Recovery::LinkReset).unwrap();
+    assert_eq!(failures(&queue.drain()), []);
+    assert_eq!(rig.peek(0, 0, 32), [0xaa; 32 * SECTOR]);
 }
 
 #[test]

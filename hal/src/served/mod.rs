@@ -72,6 +72,10 @@ impl Hal for Served {
         &self.info
     }
 
+    fn has_system_clock(&self) -> bool {
+        true
+    }
+
     fn open_bar(&self, bar: Bar) -> Result<Registers> {
         let answer = self.connection.ask(&Request::OpenBar(bar))?;
         let size = answer.value as usize;

@@ -109,6 +109,10 @@ impl Hal for Vfio {
         &self.info
     }
 
+    fn has_system_clock(&self) -> bool {
+        true
+    }
+
     fn open_bar(&self, bar: Bar) -> Result<Registers> {
         let region = self.region(bar)?;
         Ok(if self.may_map { region.into_registers() } else { region.into_indirect() })
