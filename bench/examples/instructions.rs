@@ -6,6 +6,9 @@
 //! Everything inside [`measured`] counts: the driver, this caller's loop, building the commands,
 //! and a read of the real clock for each timestamp. Only the simulator does not, from the call that
 //! stands for a register access or that lets the drive work.
+//!
+//! The driver also looks at the port every 50 ms, in which callgrind gets through few commands. So
+//! that look is counted as often as it comes on a drive at full rate.
 
 mod metered;
 
@@ -20,7 +23,7 @@ use std::{env, fs, thread};
 use uahci::ata::{Command, Lba, SectorCount};
 use uahci::hal::protocol::Request;
 use uahci::hal::{Hal, Offset, Served};
-use uahci::{Buffer, Completion, Controller, Data, Queue, Timestamp};
+use uahci::{Buffer, Completion, Controller, Data, Queue};
 use uahci_bench::{Job, Pattern, Workload};
 use uahci_serve::{Server, Settings};
 use uahci_sim::{Simulator, Spec};
@@ -33,6 +36,8 @@ const DEPTH: u32 = 32;
 const COMMANDS: u64 = 6400;
 /// What the drive takes over each command, of any number at once.
 const LATENCY: Duration = Duration::from_micros(640);
+/// In 50 ms, at 98,000 a second.
+const COMMANDS_A_WATCH: f64 = 4900.0;
 /// Tells the process under callgrind which case to run.
 const CASE_VARIABLE: &str = "UAHCI_CASE";
 const CASES: [(&str, &str); 6] = [
@@ -63,18 +68,19 @@ fn main() -> Result<()> {
     server.add_simulator(&"sim:ssd".parse()?)?;
     thread::spawn(|| server.run(|| false, |event| eprintln!("{event}")));
     for (case, meaning) in CASES {
-        let each = count(case, &folder.join(case), &socket)? as f64 / COMMANDS as f64;
+        let each = per_command(&run(case, &folder.join(case), &socket)?)?;
         println!("{each:.1} instructions for {meaning}");
     }
     Ok(())
 }
 
-fn count(case: &str, profile: &Path, socket: &Path) -> Result<u64> {
+/// Gives the text of the profile.
+fn run(case: &str, profile: &Path, socket: &Path) -> Result<String> {
     let status = Process::new("valgrind")
         .args(["--quiet", "--tool=callgrind"])
         .args(["--zero-before=instructions::measured", "--dump-after=instructions::measured"])
         .args(["--toggle-collect=instructions::simulated_*", "--toggle-collect=*::*_by_call"])
-        .arg("--collect-atstart=yes")
+        .args(["--collect-atstart=yes", "--compress-strings=no"])
         .arg(format!("--callgrind-out-file={}", profile.display()))
         .arg(env::current_exe()?)
         .env(CASE_VARIABLE, case)
@@ -86,9 +92,20 @@ fn count(case: &str, profile: &Path, socket: &Path) -> Result<u64> {
     }
     // The first dump is the one made on leaving `measured`.
     fs::rename(profile.with_extension("1"), profile)?;
-    let text = fs::read_to_string(profile)?;
-    let totals = text.lines().find_map(|line| line.strip_prefix("totals:"));
-    Ok(totals.ok_or("callgrind wrote no totals")?.trim().parse()?)
+    Ok(fs::read_to_string(profile)?)
+}
+
+fn per_command(profile: &str) -> Result<f64> {
+    let total = profile.lines().find_map(|line| line.strip_prefix("totals:"));
+    let total: f64 = total.ok_or("callgrind wrote no totals")?.trim().parse()?;
+    let (mut watches, mut cost) = (0.0_f64, 0.0);
+    // Each place that calls it: "calls=COUNT TARGET", and on the next line "PLACE COST".
+    for call in profile.split("Queue>::watch\ncalls=").skip(1) {
+        let mut words = call.split_whitespace();
+        watches += words.next().ok_or("a call has no count")?.parse::<f64>()?;
+        cost += words.nth(2).ok_or("a call has no cost")?.parse::<f64>()?;
+    }
+    Ok((total - cost) / COMMANDS as f64 + cost / watches.max(1.0) / COMMANDS_A_WATCH)
 }
 
 fn open(hal: impl Hal) -> Result<Queue> {
@@ -136,7 +153,7 @@ fn under_callgrind<const QUEUED: bool>(depth: u32, batch: u32) -> Result<()> {
     }
 }
 
-/// This runs on the real clock, so the look at the port every 50 ms is in the count.
+/// Here the drive runs on the real clock too.
 fn as_client() -> Result<()> {
     const PORT_0_SACT: Offset = Offset(0x134);
 
@@ -218,18 +235,10 @@ fn simulated_work(work: &mut dyn FnMut()) {
     black_box(());
 }
 
-#[inline(never)]
-fn simulated_time(simulator: &Simulator) -> Timestamp {
-    black_box(simulator.now())
-}
-
-/// The real clock is paid for, and the virtual one makes every run the same.
+/// The driver reads the real clock, as on hardware. The drive goes by the virtual one.
 #[derive(Debug)]
 struct BothClocks;
 
 impl Meter for BothClocks {
-    fn now(&self, simulator: &Simulator) -> Timestamp {
-        black_box(Timestamp::now());
-        simulated_time(simulator)
-    }
+    const SYSTEM_CLOCK: bool = true;
 }

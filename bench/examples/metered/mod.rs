@@ -9,7 +9,12 @@ use uahci_sim::Simulator;
 
 /// What an example puts between the driver and the simulator.
 pub trait Meter: Debug + Send + Sync + 'static {
-    fn now(&self, simulator: &Simulator) -> Timestamp;
+    /// Whether the driver is to read the real clock, whatever the simulator's says.
+    const SYSTEM_CLOCK: bool = false;
+
+    fn now(&self, _: &Simulator) -> Timestamp {
+        Timestamp::now()
+    }
 
     fn wrap(&self, registers: Registers) -> Registers {
         registers
@@ -22,6 +27,10 @@ pub struct Metered<M>(pub Simulator, pub M);
 impl<M: Meter> Hal for Metered<M> {
     fn now(&self) -> Timestamp {
         self.1.now(&self.0)
+    }
+
+    fn has_system_clock(&self) -> bool {
+        M::SYSTEM_CLOCK
     }
 
     fn open_bar(&self, bar: Bar) -> hal::Result<Registers> {
