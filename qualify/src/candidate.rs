@@ -94,8 +94,7 @@ impl Candidate {
             Some(was) if was != facts(&self.info) => {
                 let (id, is) = (&self.info.id, facts(&self.info));
                 let message = format!("the drive {id} began the run as {was}, and is now {is}");
-                Err(Error::new(ErrorKind::DriveChanged, printable(&message))
-                    .about(self.info.place()))
+                Err(Error::new(ErrorKind::DriveChanged, message).about(self.info.place()))
             }
             _ => Ok(()),
         }

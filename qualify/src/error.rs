@@ -1,5 +1,9 @@
 //! Why a run could not begin, or could not be recorded. What befalls a drive is no error.
 
+use std::fmt::Display;
+
+use uahci_text::printable;
+
 use crate::Run;
 
 /// A value, or an [`Error`].
@@ -51,17 +55,23 @@ pub enum ErrorKind {
 }
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, message: impl ToString) -> Self {
-        Self { kind, message: message.to_string(), run: None }
+    /// A message may quote a file or a drive, and so is made printable.
+    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, message: printable(&message.to_string()), run: None }
     }
 
     /// A file or folder that cannot be used.
-    pub(crate) fn input(message: impl ToString) -> Self {
-        Self::new(ErrorKind::Input, uahci_text::printable(&message.to_string()))
+    pub(crate) fn input(message: impl Display) -> Self {
+        Self::new(ErrorKind::Input, message)
     }
 
-    pub(crate) fn about(self, subject: impl std::fmt::Display) -> Self {
-        Self { message: format!("{subject}: {}", self.message), ..self }
+    pub(crate) fn about(self, subject: impl Display) -> Self {
+        Self::new(self.kind, format_args!("{subject}: {}", self.message))
+    }
+
+    /// Adds an indented line.
+    pub(crate) fn with_line(self, line: String) -> Self {
+        Self { message: format!("{}\n  {}", self.message, printable(&line)), ..self }
     }
 
     /// The kind.

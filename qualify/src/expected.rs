@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use uahci_text::{input, printable, units};
+use uahci_text::{input, units};
 
 use crate::record::DriveInfo;
 use crate::sheet::{self, Row};
@@ -52,7 +52,7 @@ impl Expected {
         found: &[&DriveInfo],
         unreached: usize,
     ) -> Result<Vec<(String, String)>> {
-        let unexpected = |why: String| Err(Error::new(ErrorKind::Unexpected, printable(&why)));
+        let unexpected = |why: String| Err(Error::new(ErrorKind::Unexpected, why));
         match self {
             &Self::Count(count) => {
                 let facts = format!(

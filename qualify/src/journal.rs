@@ -45,7 +45,7 @@ impl Journal {
             }
             Ok(true) => Err(Error::new(ErrorKind::NotEmpty, format!("{name} is not empty"))),
             Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                Err(unfit(format!("cannot use {name} as a folder: {error}")))
+                Err(Error::input(format!("cannot use {name} as a folder: {error}")))
             }
             _ => Ok(()),
         }
@@ -55,7 +55,7 @@ impl Journal {
         let path = folder.join(NAME);
         let file = fs::create_dir_all(folder)
             .and_then(|()| File::options().append(true).create_new(true).open(&path))
-            .map_err(|error| unfit(format!("cannot create {}: {error}", path.display())))?;
+            .map_err(|error| Error::input(format!("cannot create {}: {error}", path.display())))?;
         let mut journal = Self::lock(file, path)?;
         let run = journal.begin(header)?;
         // Without this, a power cut could lose the file's name.
@@ -106,7 +106,7 @@ impl Journal {
     fn lock(file: File, path: PathBuf) -> Result<Self> {
         match flock(&file, FlockOperation::NonBlockingLockExclusive) {
             Err(rustix::io::Errno::WOULDBLOCK) => {
-                Err(unfit(format!("another uahci is still writing {}", path.display())))
+                Err(Error::input(format!("another uahci is still writing {}", path.display())))
             }
             // Some network file systems have no locks, which is no reason to refuse them.
             _ => Ok(Self { file, path, mended: false, length: 0 }),
@@ -155,9 +155,9 @@ pub fn read_stretch(folder: &Path, run: Run, at: &Range<u64>, apply: Apply<'_>) 
     let path = folder.join(NAME);
     let file = File::open(&path).and_then(|mut it| it.seek(SeekFrom::Start(at.start)).map(|_| it));
     let found = file
-        .map_err(unfit)
+        .map_err(Error::input)
         .and_then(|file| replay(BufReader::new(file.take(at.end - at.start)), Some(run), apply));
-    let run = found.and_then(|found| found.run.ok_or_else(|| unfit("it holds no run")));
+    let run = found.and_then(|found| found.run.ok_or_else(|| Error::input("it holds no run")));
     run.map_err(|error| error.about(path.display()))
 }
 
@@ -166,9 +166,9 @@ impl Run {
     pub fn read(folder: impl AsRef<Path>) -> Result<Self> {
         let path = folder.as_ref().join(NAME);
         let file = File::open(&path)
-            .map_err(|error| unfit(format!("cannot read {}: {error}", path.display())))?;
+            .map_err(|error| Error::input(format!("cannot read {}: {error}", path.display())))?;
         let run = replay(BufReader::new(file), None, &mut keep)
-            .and_then(|found| found.run.ok_or_else(|| unfit("it holds no run")));
+            .and_then(|found| found.run.ok_or_else(|| Error::input("it holds no run")));
         run.map_err(|error| error.about(path.display()))
     }
 }
@@ -187,10 +187,12 @@ fn replay(mut reader: impl BufRead, run: Option<Run>, apply: Apply<'_>) -> Resul
     for number in 1u64.. {
         let mut bytes = Vec::new();
         let mut limited = reader.by_ref().take(LINE_LIMIT);
-        limited.read_until(b'\n', &mut bytes).map_err(|e| unfit(format!("cannot read it: {e}")))?;
+        limited
+            .read_until(b'\n', &mut bytes)
+            .map_err(|e| Error::input(format!("cannot read it: {e}")))?;
         let at_line = |error: Error| error.about(format_args!("line {number}"));
         if bytes.len() as u64 == LINE_LIMIT {
-            return Err(at_line(unfit(format!(
+            return Err(at_line(Error::input(format!(
                 "longer than the limit of {}",
                 units::size(LINE_LIMIT)
             ))));
@@ -201,7 +203,7 @@ fn replay(mut reader: impl BufRead, run: Option<Run>, apply: Apply<'_>) -> Resul
                 [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, b'"', ..] | [0, b'{', ..]
             )
         {
-            return Err(unfit("it has been saved as UTF-16; save it as UTF-8"));
+            return Err(Error::input("it has been saved as UTF-16; save it as UTF-8"));
         }
         let is_last = !bytes.ends_with(b"\n");
         // JSON has no bare carriage return within a string.
@@ -223,7 +225,11 @@ fn replay(mut reader: impl BufRead, run: Option<Run>, apply: Apply<'_>) -> Resul
                     return Ok(found);
                 }
                 (_, Err(error)) if !is_torn => return Err(at_line(error)),
-                _ => return Err(at_line(unfit("not the start of a run, or of another version"))),
+                _ => {
+                    return Err(at_line(Error::input(
+                        "not the start of a run, or of another version",
+                    )));
+                }
             }
             found.whole += piece.len() as u64;
             found.lacks_newline = !piece.ends_with(b"\n");
@@ -233,10 +239,6 @@ fn replay(mut reader: impl BufRead, run: Option<Run>, apply: Apply<'_>) -> Resul
         }
     }
     Ok(found)
-}
-
-fn unfit(message: impl ToString) -> Error {
-    Error::new(ErrorKind::Input, message)
 }
 
 pub fn parse(bytes: &[u8]) -> Result<Line> {

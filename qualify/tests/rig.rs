@@ -68,3 +68,12 @@ fn a_destructive_plan_needs_drives_that_are_open_for_writing() {
     assert_eq!(run(Access::ReadOnly).unwrap_err().kind(), ErrorKind::ReadOnly);
     assert_eq!(run(Access::ReadWrite).unwrap().count(Verdict::Passed), 1);
 }
+
+#[test]
+fn a_damaged_journal_cannot_steer_the_terminal() {
+    let folder = tempfile::tempdir().unwrap();
+    let line = r#"{"version":1,"time":"","type":"\u001b[2J"}"#;
+    std::fs::write(folder.path().join("results.jsonl"), format!("{line}\n")).unwrap();
+    let message = uahci_qualify::Run::read(&folder).unwrap_err().to_string();
+    assert!(message.contains("`\u{fffd}[2J`"), "{message:?}");
+}

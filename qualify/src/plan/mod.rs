@@ -23,7 +23,7 @@ pub use self::refit::Firmware;
 pub use self::span::{Sectors, Span};
 pub use self::step::{Action, Bench, Fill, Need, Step, Sweep};
 use crate::record::{Header, StepName};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 use uahci_text::parse::{self, Parsed};
 
 const VERSION: u32 = 2;
@@ -68,7 +68,7 @@ impl Plan {
             Some((_, text)) => Ok((*text).into()),
             None => input::read_text(path.as_ref(), SIZE_LIMIT),
         };
-        Self::parse(&name, &text.map_err(|error| Error::new(ErrorKind::Input, error))?)
+        Self::parse(&name, &text.map_err(Error::input)?)
     }
 
     /// Checks a plan's text. The error gives each mistake with its line.
@@ -88,9 +88,9 @@ impl Plan {
         };
         let count = problems.count();
         plan.filter(|_| count == 0).ok_or_else(|| {
-            let lines: Vec<_> = problems.into_lines().take(PROBLEMS_SHOWN).collect();
-            let (count, lines) = (units::count(count as u64, "problem"), lines.join("\n  "));
-            Error::new(ErrorKind::Input, format!("the plan {name} has {count}:\n  {lines}"))
+            let count = units::count(count as u64, "problem");
+            let error = Error::input(format!("the plan {name} has {count}:"));
+            problems.into_lines().take(PROBLEMS_SHOWN).fold(error, Error::with_line)
         })
     }
 

@@ -25,7 +25,7 @@ impl<'a> Problems<'a> {
     }
 
     pub fn add(&self, place: &Range<usize>, message: impl Display) {
-        self.found.borrow_mut().push((place.start, printable(&message.to_string())));
+        self.found.borrow_mut().push((place.start, message.to_string()));
     }
 
     pub fn count(&self) -> usize {

@@ -8,7 +8,7 @@ use std::{fmt, fs};
 use serde::{Deserialize, Serialize};
 use uahci_text::{input, printable, units};
 
-use crate::{Error, ErrorKind, Result, Run, journal};
+use crate::{Error, Result, Run, journal};
 
 pub const IN_DOUBT: &str = "from a copy that its host has not confirmed";
 
@@ -121,9 +121,8 @@ pub struct Roll {
 
 impl Roll {
     pub fn read(path: &Path) -> Result<Self> {
-        let text =
-            input::read_text(path, SIZE_LIMIT).map_err(|it| Error::new(ErrorKind::Input, it))?;
-        let unfit = |why: &str| Error::new(ErrorKind::Input, printable(why)).about(path.display());
+        let text = input::read_text(path, SIZE_LIMIT).map_err(Error::input)?;
+        let unfit = |why: &str| Error::input(why).about(path.display());
         let List { version, time, hosts: mut entries } = serde_json::from_str(&text)
             .map_err(|error| unfit(&format!("not a list of hosts ({error})")))?;
         if version != VERSION {

@@ -53,7 +53,7 @@ impl Results {
             results.add(run, &folder, copies)?;
         }
         if results.runs.is_empty() {
-            return Err(Error::new(ErrorKind::Input, "no folder of results was named"));
+            return Err(Error::input("no folder of results was named"));
         }
         if let [run] = results.runs.as_mut_slice() {
             run.source.name = None;
@@ -166,7 +166,7 @@ impl Results {
 }
 
 fn unusable(folder: &Path, error: &std::io::Error) -> Error {
-    Error::new(ErrorKind::Input, format!("cannot use {} as a folder: {error}", folder.display()))
+    Error::input(format!("cannot use {} as a folder: {error}", folder.display()))
 }
 
 /// The way from one canonical path to another.

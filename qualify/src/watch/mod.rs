@@ -31,7 +31,7 @@ use crate::journal::Journal;
 use crate::plan::Action;
 use crate::record::{Header, Record};
 use crate::recorder::{self, Recorder, Scribe, Setting};
-use crate::{DriveReport, Error, ErrorKind, Lab, News, Plan, Qualification, Result, Run, reports};
+use crate::{DriveReport, Error, Lab, News, Plan, Qualification, Result, Run, reports};
 
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 /// The longest that a visit waits for its turn at the books.
@@ -253,7 +253,7 @@ fn require_bays_apart(plan: &Plan) -> Result<()> {
              their own pace; give its command {{target}} or {{port}}",
             step.name
         );
-        Err(Error::new(ErrorKind::Input, message))
+        Err(Error::input(message))
     })
 }
 
