@@ -53,7 +53,7 @@ impl Candidate {
             }
             self.identity = Some(identity);
         }
-        self.identity.as_ref()?.as_ref().ok()
+        self.identified()
     }
 
     /// The drive, to allow writes to it for instance.
@@ -77,27 +77,20 @@ impl Candidate {
     pub(crate) fn require_unchanged(&self, earlier: &Run) -> Result<()> {
         // A drive that did not identify itself, then or now, has no facts to differ.
         let before = earlier.history(&self.info.id).filter(|it| it.info.capacity_bytes > 0);
-        let knows_sectors = before.is_some_and(|it| it.info.sector_bytes > 0);
-        let facts = |info: &DriveInfo| {
+        let Some(before) = before.filter(|_| self.identified().is_some()) else { return Ok(()) };
+        let [was, is] = [&before.info, &self.info].map(|info| {
             let (model, firmware) = (&info.model_name, &info.firmware_version);
-            let (kind, bytes) = (
-                if info.simulated { "a simulated " } else { "" },
-                units::grouped(info.capacity_bytes),
-            );
-            let sectors = knows_sectors.then(|| format!(" in sectors of {}", info.sector_bytes));
-            format!(
-                "{kind}{model}, firmware {firmware}, {bytes} bytes{}",
-                sectors.unwrap_or_default()
-            )
-        };
-        match before.filter(|_| self.identified().is_some()).map(|it| facts(&it.info)) {
-            Some(was) if was != facts(&self.info) => {
-                let (id, is) = (&self.info.id, facts(&self.info));
-                let message = format!("the drive {id} began the run as {was}, and is now {is}");
-                Err(Error::new(ErrorKind::DriveChanged, message).about(self.info.place()))
-            }
-            _ => Ok(()),
+            let kind = if info.simulated { "a simulated " } else { "" };
+            let sectors = format!(" in sectors of {}", info.sector_bytes);
+            let sectors = if before.info.sector_bytes > 0 { &sectors } else { "" };
+            let bytes = units::grouped(info.capacity_bytes);
+            format!("{kind}{model}, firmware {firmware}, {bytes} bytes{sectors}")
+        });
+        if was == is {
+            return Ok(());
         }
+        let message = format!("the drive {} began the run as {was}, and is now {is}", self.info.id);
+        Err(Error::new(ErrorKind::DriveChanged, message).about(self.info.place()))
     }
 }
 
@@ -114,21 +107,14 @@ pub fn enrol(candidates: &mut [Candidate], earlier: Option<&Run>) {
         *bearers.entry(identity.serial().into()).or_default() += 1;
     }
     for candidate in candidates {
-        let identity = candidate.identified();
-        let text = |field: fn(&Identify) -> &str| identity.map_or("", field).to_owned();
-        let (serial, target) = (text(Identify::serial), &candidate.info.target);
-        let placed =
-            format!("{} at {target}", if serial.is_empty() { "unidentified" } else { &serial });
-        let is_shared = bearers.get(&serial).is_some_and(|&bearers| bearers > 1);
+        let Candidate { info, identity, .. } = candidate;
+        identity.iter().flatten().for_each(|identity| info.learn(identity));
+        let serial = &info.serial_number;
+        let name = if serial.is_empty() { "unidentified" } else { serial };
+        let placed = format!("{name} at {}", info.target);
+        let is_shared = bearers.get(serial).is_some_and(|&bearers| bearers > 1);
         let was_placed = earlier.is_some_and(|run| run.history(&placed).is_some());
-        candidate.info = DriveInfo {
-            id: if serial.is_empty() || is_shared || was_placed { placed } else { serial.clone() },
-            serial_number: serial,
-            model_name: text(Identify::model),
-            firmware_version: text(Identify::firmware),
-            capacity_bytes: identity.map_or(0, Identify::capacity),
-            sector_bytes: identity.map_or(0, Identify::logical_sector_size),
-            ..candidate.info.clone()
-        };
+        let is_placed = serial.is_empty() || is_shared || was_placed;
+        info.id = if is_placed { placed } else { serial.clone() };
     }
 }

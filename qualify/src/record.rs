@@ -5,6 +5,7 @@ use std::fmt;
 use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
+use uahci::ata::Identify;
 
 use crate::Expected;
 use crate::cause::Cause;
@@ -34,29 +35,22 @@ impl Line {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "kebab-case")]
 pub enum Record {
+    /// The first line.
     Run(Header),
+    /// Another process goes on with the run.
     Resume,
     /// A watch has taken the run, and only a watch may go on with it.
     Watch,
+    /// A drive has joined the run, or says something new of itself.
     Drive(DriveInfo),
     /// A target that could not be tested. It stands only until the next [`Record::Resume`].
-    Unreachable {
-        target: String,
-        reason: String,
-    },
+    Unreachable { target: String, reason: String },
     /// A port of a controller that was wanted whole, with no drive to test. It stands as long.
-    Vacant {
-        target: String,
-        reason: String,
-    },
+    Vacant { target: String, reason: String },
     /// It holds for every resume, until another replaces it.
-    Expect {
-        drives: Expected,
-    },
+    Expect { drives: Expected },
     /// A failed drive starts again. Of what went before, only the failure is still shown.
-    Retry {
-        drive: String,
-    },
+    Retry { drive: String },
     /// A watched bay has got this drive, for the first time or again.
     Inserted {
         drive: String,
@@ -68,69 +62,36 @@ pub enum Record {
         remark: Option<String>,
     },
     /// Something that happened to the port.
-    Event {
-        drive: String,
-        step: usize,
-        message: String,
-    },
+    Event { drive: String, step: usize, message: String },
     /// Another process was let in to look at the drive.
-    Visit {
-        drive: String,
-        step: usize,
-        pid: u32,
-        command: String,
-    },
+    Visit { drive: String, step: usize, pid: u32, command: String },
     /// A step has failed, whatever else it goes on to find, and even if it is never finished.
-    Seen {
-        drive: String,
-        step: usize,
-        #[serde(flatten)]
-        seen: Seen,
-    },
+    Seen(InStep<Seen>),
     /// A step could not be done, and stays to be.
-    Hold {
-        drive: String,
-        step: usize,
-        #[serde(flatten)]
-        hold: Hold,
-    },
-    Counters {
-        drive: String,
-        counters: Vec<Counter>,
-    },
+    Hold(InStep<Hold>),
+    /// Growth counts from the first of these.
+    Counters { drive: String, counters: Vec<Counter> },
     /// What `uahci report --json` would have printed.
-    Health {
-        drive: String,
-        step: usize,
-        report: serde_json::Value,
-    },
-    Temperature {
-        drive: String,
-        celsius: i8,
-    },
+    Health { drive: String, step: usize, report: serde_json::Value },
+    /// A sample that differs from the one before, or repeats it after a while.
+    Temperature { drive: String, celsius: i8 },
     /// A step starts from its beginning, and any checkpoints of it are void.
-    Begin {
-        drive: String,
-        step: usize,
-    },
-    Checkpoint {
-        drive: String,
-        step: usize,
-        #[serde(flatten)]
-        checkpoint: Checkpoint,
-    },
-    Step {
-        drive: String,
-        step: usize,
-        #[serde(flatten)]
-        result: StepResult,
-    },
-    Evidence {
-        drive: String,
-        step: usize,
-        #[serde(flatten)]
-        evidence: Evidence,
-    },
+    Begin { drive: String, step: usize },
+    /// A resume can go on from here.
+    Checkpoint(InStep<Checkpoint>),
+    /// A step was judged, or excused.
+    Step(InStep<StepResult>),
+    /// It follows the step that failed.
+    Evidence(InStep<Evidence>),
+}
+
+/// Something about one step on one drive.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct InStep<T> {
+    pub drive: String,
+    pub step: usize,
+    #[serde(flatten)]
+    pub what: T,
 }
 
 impl Record {
@@ -144,15 +105,15 @@ impl Record {
             | Self::Inserted { drive, .. }
             | Self::Event { drive, .. }
             | Self::Visit { drive, .. }
-            | Self::Seen { drive, .. }
-            | Self::Hold { drive, .. }
+            | Self::Seen(InStep { drive, .. })
+            | Self::Hold(InStep { drive, .. })
             | Self::Counters { drive, .. }
             | Self::Health { drive, .. }
             | Self::Temperature { drive, .. }
             | Self::Begin { drive, .. }
-            | Self::Checkpoint { drive, .. }
-            | Self::Step { drive, .. }
-            | Self::Evidence { drive, .. } => Some(drive),
+            | Self::Checkpoint(InStep { drive, .. })
+            | Self::Step(InStep { drive, .. })
+            | Self::Evidence(InStep { drive, .. }) => Some(drive),
         }
     }
 }
@@ -171,6 +132,13 @@ pub struct Header {
     pub temperature_limit: Option<i8>,
     /// From this come the stamps that tell this run's sectors from an earlier run's.
     pub stamp: u64,
+}
+
+impl Header {
+    /// The name and the kind of a step. Both are empty if the plan has no such step.
+    pub fn step(&self, number: usize) -> (&str, &str) {
+        self.steps.get(number.wrapping_sub(1)).map_or(("", ""), |it| (&it.name, &it.kind))
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -198,6 +166,13 @@ pub struct DriveInfo {
 }
 
 impl DriveInfo {
+    /// Takes in what the drive says of itself.
+    pub fn learn(&mut self, drive: &Identify) {
+        self.serial_number = drive.serial().into();
+        (self.model_name, self.firmware_version) = (drive.model().into(), drive.firmware().into());
+        (self.capacity_bytes, self.sector_bytes) = (drive.capacity(), drive.logical_sector_size());
+    }
+
     pub fn place(&self) -> String {
         format!("{}{}", self.target, if self.simulated { " (simulated)" } else { "" })
     }

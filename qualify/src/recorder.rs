@@ -91,18 +91,30 @@ impl Recorder<'_> {
         let _ = self.sender.send(Message::Line(Box::new(|| line), None));
     }
 
-    /// Records what `make` returns, and waits until that and all before it is synced.
-    pub async fn commit(&self, make: impl FnOnce() -> Record + Send + 'static) {
+    /// Records it, and waits until that and all before it is synced.
+    pub async fn commit(&self, record: Record) {
+        self.commit_with(Box::new(|| record)).await;
+    }
+
+    /// The same for what `make` returns on the scribe's thread.
+    pub async fn commit_with(&self, make: Box<dyn FnOnce() -> Record + Send>) {
         let (receipt, synced) = mpsc::channel();
         let _ = self.sender.send(Message::Line(Box::new(|| Line::now(make())), Some(receipt)));
-        if self.setting.is_virtual {
-            // Made-up time would race while the disk works, and no two runs would be alike.
-            let _ = synced.recv();
-        }
-        while synced.try_recv() == Err(TryRecvError::Empty) {
-            yield_now().await;
-        }
+        self.receive(synced).await;
+    }
+
+    /// Waits for another thread, while this one's other drives work.
+    pub async fn receive<T>(&self, receiver: Receiver<T>) -> Option<T> {
+        let received = loop {
+            match receiver.try_recv() {
+                // Made-up time would race meanwhile, and no two runs would be alike.
+                Err(TryRecvError::Empty) if self.setting.is_virtual => break receiver.recv().ok(),
+                Err(TryRecvError::Empty) => yield_now().await,
+                received => break received.ok(),
+            }
+        };
         note_work().await;
+        received
     }
 
     /// Tells the caller, once all that was recorded before is synced.

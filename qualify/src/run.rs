@@ -8,9 +8,10 @@ use crate::cause::Cause;
 use crate::counters::{Counter, Family, Selector};
 use crate::news::{Live, News};
 use crate::record::{
-    Checkpoint, DriveInfo, Evidence, Header, Hold, Line, Outcome, Record, StepName, StepResult,
+    Checkpoint, DriveInfo, Evidence, Header, Hold, InStep, Line, Outcome, Record, StepName,
+    StepResult,
 };
-use crate::reports::{Margin, Source};
+use crate::reports::Source;
 use crate::{Expected, Plan, Verdict};
 
 /// All that a journal says.
@@ -58,74 +59,30 @@ impl Run {
 
     pub(crate) fn apply(&mut self, line: Line) {
         self.updated = humantime::parse_rfc3339(&line.time).unwrap_or(self.updated);
-        self.note_in_margin(&line.record);
-        let seconds = self.seconds();
-        match line.record {
-            Record::Run(_) | Record::Event { .. } | Record::Visit { .. } => {}
-            Record::Inserted { drive, wwn, remark, .. } => self.update(&drive, |history| {
-                (history.margin.wwn, history.margin.remark) = (wwn, remark);
-            }),
-            Record::Health { drive, report, .. } => self.update(&drive, |history| {
-                history.has_smart = report["smart_support"]["available"] == true;
-            }),
-            Record::Vacant { target, reason } => self.vacant.push((target, reason)),
-            Record::Expect { drives } => self.expected = Some(drives),
-            Record::Retry { drive } => {
-                let failure = self.history(&drive).and_then(|history| self.failure(history));
-                self.update(&drive, |history| {
-                    let History { info, mut attempts, .. } = std::mem::take(history);
-                    attempts.push(failure.unwrap_or_default());
-                    *history = History { info, attempts, ..History::default() };
-                });
-            }
-            Record::Seen { drive, step, seen } => self.update(&drive, |history| {
-                history.failed_first.get_or_insert(step);
-                history.seen.insert(step, seen.into());
-            }),
-            Record::Hold { drive, step, hold } => self.update(&drive, |history| {
-                history.holds.insert(step, hold);
-            }),
-            Record::Watch => self.is_watched = true,
-            Record::Resume => {
+        let (now, seconds) = (self.updated, self.seconds());
+        let place = line.record.drive().and_then(|id| self.by_id.get(id));
+        match (line.record, place.and_then(|&place| self.drives.get_mut(place))) {
+            (Record::Resume, _) => {
                 self.resumes += 1;
                 self.unreachable.clear();
                 self.vacant.clear();
             }
-            Record::Unreachable { target, reason } => self.unreachable.push((target, reason)),
-            Record::Drive(info) => self.add(info),
-            Record::Counters { drive, counters } => self.update(&drive, |history| {
-                history.note_counters(counters);
-            }),
-            Record::Temperature { drive, celsius } => self.update(&drive, |history| {
-                history.temperatures.add(seconds, celsius);
-            }),
-            Record::Begin { drive, step } => self.update(&drive, |history| {
-                history.holds.remove(&step);
-                history.unfinished = Some((step, Checkpoint::default()));
-            }),
-            Record::Checkpoint { drive, step, checkpoint } => self.update(&drive, |history| {
-                if let Some((_, so_far)) = history.unfinished.as_mut().filter(|it| it.0 == step) {
-                    so_far.absorb(checkpoint);
-                    history.holds.remove(&step);
-                }
-            }),
-            Record::Step { drive, step, result } => {
-                let name = self.header.steps.get(step.wrapping_sub(1));
-                let kind = name.map(|it| it.kind.clone()).unwrap_or_default();
-                self.update(&drive, |history| history.note_result(step, &kind, result));
-            }
-            Record::Evidence { drive, step, evidence } => self.update(&drive, |history| {
-                history.evidence.insert(step, evidence);
-            }),
+            (Record::Watch, _) => self.is_watched = true,
+            (Record::Expect { drives }, _) => self.expected = Some(drives),
+            (Record::Unreachable { target, reason }, _) => self.unreachable.push((target, reason)),
+            (Record::Vacant { target, reason }, _) => self.vacant.push((target, reason)),
+            (Record::Drive(info), None) => self.add(History { info, ..History::default() }),
+            (record, Some(history)) => history.apply(record, &self.header, now, seconds),
+            (_, None) => {}
         }
     }
 
     pub(crate) fn hear(&mut self, drive: &str, news: &News) {
-        self.update(drive, |history| match news {
-            News::Advanced(live) => history.live = Some(*live),
-            News::Started(_) | News::Ended(_) => history.live = None,
+        match (news, self.by_id.get(drive).and_then(|&place| self.drives.get_mut(place))) {
+            (News::Advanced(live), Some(history)) => history.live = Some(*live),
+            (News::Started(_) | News::Ended(_), Some(history)) => history.live = None,
             _ => {}
-        });
+        }
     }
 
     pub(crate) fn history(&self, id: &str) -> Option<&History> {
@@ -146,16 +103,9 @@ impl Run {
         (1..).zip(&self.header.steps).map(|(number, name)| (number, name, drive.result(number)))
     }
 
-    fn add(&mut self, info: DriveInfo) {
-        let index = *self.by_id.entry(info.id.clone()).or_insert(self.drives.len());
-        match self.drives.get_mut(index) {
-            Some(history) => history.info = info,
-            None => self.drives.push(History { info, ..History::default() }),
-        }
-    }
-
-    pub(crate) fn update(&mut self, id: &str, change: impl FnOnce(&mut History)) {
-        self.by_id.get(id).and_then(|&index| self.drives.get_mut(index)).map(change);
+    pub(crate) fn add(&mut self, history: History) {
+        self.by_id.insert(history.info.id.clone(), self.drives.len());
+        self.drives.push(history);
     }
 }
 
@@ -178,7 +128,15 @@ pub struct History {
     pub unfinished: Option<(usize, Checkpoint)>,
     /// How far this process has taken that step.
     pub live: Option<Live>,
-    pub margin: Margin,
+    /// Those of its latest health report.
+    pub warnings: Vec<String>,
+    /// When each step ended.
+    pub ended: BTreeMap<usize, SystemTime>,
+    /// A run that this one was merged with, in which the same drive failed.
+    pub failed_in: Option<String>,
+    /// From its latest insertion in a watched bay.
+    pub wwn: Option<String>,
+    pub remark: Option<String>,
     pub temperatures: Temperatures,
     /// The first reading of the counters, and the latest since.
     pub before: Option<Vec<Counter>>,
@@ -188,6 +146,51 @@ pub struct History {
 }
 
 impl History {
+    /// Takes in one of its lines, which was written `now`, so many `seconds` into the run.
+    fn apply(&mut self, record: Record, header: &Header, now: SystemTime, seconds: f64) {
+        match record {
+            Record::Drive(info) => self.info = info,
+            Record::Inserted { wwn, remark, .. } => (self.wwn, self.remark) = (wwn, remark),
+            Record::Retry { .. } => {
+                self.attempts.push(self.failure(header).unwrap_or_default());
+                let Self { info, attempts, .. } = std::mem::take(self);
+                *self = Self { info, attempts, ..Self::default() };
+            }
+            Record::Health { report, .. } => {
+                self.has_smart = report["smart_support"]["available"] == true;
+                let warnings = report["verdict"]["warnings"].as_array().into_iter().flatten();
+                self.warnings = warnings.filter_map(|it| it.as_str()).map(Into::into).collect();
+            }
+            Record::Counters { counters, .. } => self.note_counters(counters),
+            Record::Temperature { celsius, .. } => self.temperatures.add(seconds, celsius),
+            Record::Begin { step, .. } => {
+                self.holds.remove(&step);
+                self.unfinished = Some((step, Checkpoint::default()));
+            }
+            Record::Checkpoint(InStep { step, what, .. }) => {
+                if let Some((_, so_far)) = self.unfinished.as_mut().filter(|it| it.0 == step) {
+                    so_far.absorb(what);
+                    self.holds.remove(&step);
+                }
+            }
+            Record::Seen(InStep { step, what, .. }) => {
+                self.ended.insert(step, now);
+                self.failed_first.get_or_insert(step);
+                self.seen.insert(step, what.into());
+            }
+            Record::Hold(InStep { step, what, .. }) => {
+                self.ended.insert(step, now);
+                self.holds.insert(step, what);
+            }
+            Record::Step(InStep { step, what, .. }) => {
+                self.ended.insert(step, now);
+                self.note_result(step, header.step(step).1, what);
+            }
+            Record::Evidence(InStep { step, what, .. }) => drop(self.evidence.insert(step, what)),
+            _ => {}
+        }
+    }
+
     pub fn result(&self, step: usize) -> Option<&StepResult> {
         self.results.get(&step).or(self.seen.get(&step))
     }

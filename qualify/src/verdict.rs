@@ -2,7 +2,7 @@
 //! fault of its own or of its link. Anything else is incomplete.
 
 use crate::Cause;
-use crate::record::{Outcome, StepResult};
+use crate::record::{Header, Outcome, StepResult};
 use crate::run::{History, Run};
 
 /// How many skipped steps a reason names.
@@ -84,30 +84,21 @@ impl Run {
         }
     }
 
-    pub(crate) fn failure(&self, drive: &History) -> Option<String> {
-        let (step, cause, result) = drive.first_failure()?;
-        let (name, message) = (self.name_of(step), &result.message);
-        Some(match cause {
-            // The name of such a limit says it all.
-            Cause::CounterGrowth | Cause::ArrivalLimit => format!("{name}: {message}"),
-            _ => format!("{cause} in {name}: {message}"),
-        })
-    }
-
     /// Why a drive has its verdict, in a line.
     pub(crate) fn reason(&self, drive: &History) -> String {
         let earlier = (1..).zip(&drive.attempts).map(|(n, it)| format!("attempt {n} failed: {it}"));
-        let now = self.failure(drive).unwrap_or_else(|| self.shortfall(drive));
+        let now = drive.failure(&self.header).unwrap_or_else(|| self.shortfall(drive));
         [now].into_iter().chain(earlier).filter(|it| !it.is_empty()).collect::<Vec<_>>().join("; ")
     }
 
     /// What a drive that has not failed has not done.
     fn shortfall(&self, drive: &History) -> String {
+        let name = |step| self.header.step(step).0;
         let (done, all) = (drive.results.len(), self.header.steps.len());
         let skipped: Vec<_> =
             drive.results.iter().filter(|it| it.1.outcome == Outcome::Skipped).collect();
         match (drive.holds.first_key_value(), skipped.first(), self.recorded_verdict(drive)) {
-            (Some((&step, hold)), ..) => format!("{} was not done: {hold}", self.name_of(step)),
+            (Some((&step, hold)), ..) => format!("{} was not done: {hold}", name(step)),
             _ if done < all && self.running => format!("{done} of {all} steps done"),
             _ if done < all => format!("{done} of {all} steps done; resume for the rest"),
             (_, Some((_, first)), Verdict::Skipped) => first.message.clone(),
@@ -115,16 +106,23 @@ impl Run {
                 format!("no step could be done: {}; test it with another plan", first.message)
             }
             (_, Some(_), _) => {
-                let names: Vec<_> =
-                    skipped.iter().take(NAMED).map(|it| self.name_of(*it.0)).collect();
+                let names: Vec<_> = skipped.iter().take(NAMED).map(|it| name(*it.0)).collect();
                 let more = if skipped.len() > NAMED { ", and more" } else { "" };
                 format!("{} of {all} steps skipped: {}{more}", skipped.len(), names.join(", "))
             }
             _ => String::new(),
         }
     }
+}
 
-    fn name_of(&self, step: usize) -> &str {
-        self.header.steps.get(step.wrapping_sub(1)).map_or("", |it| &it.name)
+impl History {
+    pub fn failure(&self, header: &Header) -> Option<String> {
+        let (step, cause, result) = self.first_failure()?;
+        let ((name, _), message) = (header.step(step), &result.message);
+        Some(match cause {
+            // The name of such a limit says it all.
+            Cause::CounterGrowth | Cause::ArrivalLimit => format!("{name}: {message}"),
+            _ => format!("{cause} in {name}: {message}"),
+        })
     }
 }

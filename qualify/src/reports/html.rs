@@ -191,7 +191,7 @@ fn verdicts(subject: Subject<'_>, entries: &[Entry<'_>]) -> Markup {
                         (place(run, &drive.info.place(), drive.info.origin.bay.as_ref()))
                         td.number { (drive.temperatures.hottest().map(units::celsius).unwrap_or_default()) }
                         (count(run.bad_sectors(drive)))
-                        (count(drive.margin.warnings.len() as u64))
+                        (count(drive.warnings.len() as u64))
                         td { (run.summary(drive)) }
                     }
                 }
@@ -213,7 +213,7 @@ fn one_drive(run: &Run, verdict: Verdict, drive: &History) -> Markup {
             @if let Some(name) = run.name() { ", run " (name) }
         }
         @if run.source.is_in_doubt { p.notice { "This is " (IN_DOUBT) "." } }
-        @for warning in &drive.margin.warnings { p.notice { (warning) } }
+        @for warning in &drive.warnings { p.notice { (warning) } }
         table {
             thead { tr { th { "Step" } th { "Outcome" } th.number { "Time" } th { "Result" } } }
             tbody {

@@ -159,7 +159,7 @@ impl Results {
             for drive in run.drives.iter_mut().filter(|it| !it.info.serial_number.is_empty()) {
                 let key = (drive.info.serial_number.clone(), drive.info.model_name.clone());
                 let elsewhere = failures.get(&key).filter(|name| **name != run.source.name);
-                drive.margin.failed_in = elsewhere.cloned().flatten();
+                drive.failed_in = elsewhere.cloned().flatten();
             }
         }
     }

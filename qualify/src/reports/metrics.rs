@@ -65,7 +65,7 @@ impl Samples {
         ];
         self.add(DRIVE, &[own, about, &Vec::from_iter(info.origin.parts())], 1.0);
         self.add(DRIVE_BAD, &[own], run.bad_sectors(drive) as f64);
-        self.add(WARNINGS, &[own], drive.margin.warnings.len() as f64);
+        self.add(WARNINGS, &[own], drive.warnings.len() as f64);
         self.add(RETRIED, &[own], drive.attempts.len() as f64);
         self.add(FAILED, &[own], u8::from(verdict == Verdict::Failed).into());
         drive.temperatures.hottest().inspect(|&hottest| self.add(HOTTEST, &[own], hottest.into()));

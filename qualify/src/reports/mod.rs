@@ -18,7 +18,6 @@ use std::time::SystemTime;
 
 pub use hosts::Host;
 pub use merged::{Results, Source};
-pub use standing::Margin;
 use uahci_text::units;
 pub use verdicts::{DriveReport, StepReport};
 

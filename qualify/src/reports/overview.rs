@@ -125,7 +125,7 @@ fn one_row(row: &Row<'_>) -> Markup {
 fn tile(entry: &Entry<'_>) -> Markup {
     let (info, verdict) = (&entry.drive.info, entry.verdict.name());
     let port = info.target.rsplit_once('/').map_or("·", |(_, port)| port);
-    let is_warned = entry.verdict == Verdict::Passed && !entry.drive.margin.warnings.is_empty();
+    let is_warned = entry.verdict == Verdict::Passed && !entry.drive.warnings.is_empty();
     html! {
         a class={ (verdict) @if is_warned { " warned" } } href=(entry.url())
             title={ (serial(entry.drive)) " on " (info.place()) ": " (verdict) @if is_warned { ", with warnings" } }

@@ -1,28 +1,12 @@
 //! What is known of a drive besides its verdict, also while a step is still running.
 
-use std::collections::{BTreeMap, HashSet};
-use std::time::SystemTime;
+use std::collections::HashSet;
 
 use uahci_text::units;
 
 use super::hosts::IN_DOUBT;
 use super::{History, Run};
-use crate::record::Record;
 use crate::{Activity, Direction};
-
-/// What only the reports need from a drive's lines.
-#[derive(Clone, Debug, Default)]
-pub struct Margin {
-    /// Those of its latest health report.
-    pub warnings: Vec<String>,
-    /// When each step ended.
-    pub ended: BTreeMap<usize, SystemTime>,
-    /// A run that this one was merged with, in which the same drive failed.
-    pub failed_in: Option<String>,
-    /// From its latest insertion in a watched bay.
-    pub wwn: Option<String>,
-    pub remark: Option<String>,
-}
 
 /// A step that has begun and not ended.
 #[derive(Clone, Copy, Debug)]
@@ -34,28 +18,11 @@ pub struct UnderWay {
 }
 
 impl Run {
-    pub(crate) fn note_in_margin(&mut self, record: &Record) {
-        let now = self.updated;
-        match record {
-            Record::Health { drive, report, .. } => self.update(drive, |history| {
-                let warnings = report["verdict"]["warnings"].as_array().into_iter().flatten();
-                let warnings = warnings.filter_map(|warning| warning.as_str());
-                history.margin.warnings = warnings.map(Into::into).collect();
-            }),
-            Record::Step { drive, step, .. }
-            | Record::Hold { drive, step, .. }
-            | Record::Seen { drive, step, .. } => self.update(drive, |history| {
-                history.margin.ended.insert(*step, now);
-            }),
-            _ => {}
-        }
-    }
-
     pub(crate) fn under_way(&self, drive: &History) -> Option<UnderWay> {
         let (step, done) =
             drive.unfinished.as_ref().filter(|it| !drive.holds.contains_key(&it.0))?;
         let live = drive.live.filter(|live| live.step == *step);
-        let kind = self.header.steps.get(step.wrapping_sub(1)).map_or("", |step| &step.kind);
+        let (_, kind) = self.header.step(*step);
         let fraction = live.map(|live| match live.activity {
             // These write all of their range, and then read all of it.
             Activity::Pass { direction, .. } if kind.starts_with("write-") => {
@@ -107,8 +74,8 @@ impl Run {
             self.source.is_in_doubt.then(|| IN_DOUBT.into()),
             Some(self.reason(drive)).filter(|reason| !reason.is_empty()),
             percent.map(|(step, percent)| format!("step {step} is {percent}% done")),
-            drive.margin.failed_in.as_ref().map(|run| format!("it FAILED in the run {run}")),
-            drive.margin.remark.clone(),
+            drive.failed_in.as_ref().map(|run| format!("it FAILED in the run {run}")),
+            drive.remark.clone(),
         ];
         parts.into_iter().flatten().collect::<Vec<_>>().join("; ")
     }

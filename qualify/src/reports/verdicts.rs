@@ -111,7 +111,7 @@ impl<'a> DriveReport<'a> {
 
     /// The warnings of its latest health step.
     pub fn warnings(self) -> &'a [String] {
-        &self.history.margin.warnings
+        &self.history.warnings
     }
 
     /// How much of its unfinished step this process has seen done.
@@ -167,7 +167,7 @@ impl Serialize for DriveReport<'_> {
 
         let (info, verdict, cause) = (&self.history.info, self.verdict().name(), self.cause());
         let (reason, earlier_failures) = (self.reason(), &self.history.attempts);
-        let (run, failed_in_run) = (self.run.name(), self.history.margin.failed_in.as_ref());
+        let (run, failed_in_run) = (self.run.name(), self.history.failed_in.as_ref());
         let (bad_sectors, warnings) = (self.bad_sectors(), self.warnings());
         Json {
             info,

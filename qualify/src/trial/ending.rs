@@ -98,9 +98,8 @@ impl Trial<'_> {
 
     async fn record_seen(&mut self, seen: Seen) {
         if !(self.is_void)() {
-            let (drive, step) = (self.id(), self.step);
-            self.history.seen.insert(step, seen.clone().into());
-            self.recorder.commit(move || Record::Seen { drive, step, seen }).await;
+            self.history.seen.insert(self.step, seen.clone().into());
+            self.recorder.commit(Record::Seen(self.in_step(seen))).await;
         }
     }
 
@@ -147,8 +146,7 @@ impl Trial<'_> {
         let (notes, excused) = (mem::take(&mut self.notes), outcome == Outcome::Skipped);
         let result = StepResult { outcome, message, seconds, notes, excused, findings };
         self.history.results.insert(self.step, result.clone());
-        let (drive, step) = (self.id(), self.step);
-        self.conclude(Record::Step { drive, step, result }).await;
+        self.conclude(Record::Step(self.in_step(result))).await;
         Next::GoOn
     }
 
@@ -161,12 +159,12 @@ impl Trial<'_> {
     }
 
     async fn hold(&mut self, hold: Hold, next: Next) -> Next {
-        self.conclude(Record::Hold { drive: self.id(), step: self.step, hold }).await;
+        self.conclude(Record::Hold(self.in_step(hold))).await;
         next
     }
 
     async fn conclude(&mut self, record: Record) {
-        self.recorder.commit(|| record).await;
+        self.recorder.commit(record).await;
         if !self.recorder.setting.has_failed() {
             self.tell(News::Ended(self.step));
         }
@@ -175,8 +173,7 @@ impl Trial<'_> {
     /// Starts the current step from its beginning.
     pub(super) async fn begin(&mut self) {
         self.done = Checkpoint::default();
-        let (drive, step) = (self.id(), self.step);
-        self.recorder.commit(move || Record::Begin { drive, step }).await;
+        self.recorder.commit(Record::Begin { drive: self.id(), step: self.step }).await;
     }
 
     /// Records a stretch of the step that need not be done again.
@@ -184,6 +181,6 @@ impl Trial<'_> {
         let seconds = mem::replace(&mut self.since, Instant::now()).elapsed().as_secs_f64();
         let checkpoint = Checkpoint { phase, lba, seconds, findings };
         self.done.absorb(checkpoint.clone());
-        self.recorder.record(Record::Checkpoint { drive: self.id(), step: self.step, checkpoint });
+        self.recorder.record(Record::Checkpoint(self.in_step(checkpoint)));
     }
 }

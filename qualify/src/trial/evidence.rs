@@ -14,7 +14,7 @@ use uahci_text::shapes;
 use uahci_text::units::nanos;
 
 use super::{Cause, Record, Step, Trial};
-use crate::record::Evidence;
+use crate::record::{Evidence, InStep};
 use crate::recorder::Setting;
 
 /// The saved log comes first, before a new capture can disturb it.
@@ -89,7 +89,8 @@ impl Trial<'_> {
             kept.miss("capture and logs", "the drive is gone, or cannot be identified");
         }
         let (drive, step) = (self.id(), self.step);
-        self.recorder.commit(move || Record::Evidence { drive, step, evidence: kept.save() }).await;
+        let save = move || Record::Evidence(InStep { drive, step, what: kept.save() });
+        self.recorder.commit_with(Box::new(save)).await;
     }
 
     fn commands(&self, drive: &AsyncDrive) -> String {

@@ -33,7 +33,7 @@ impl Trial<'_> {
         }
         let (drive, counters) = (self.id(), counters::read(&snapshot));
         self.history.note_counters(counters.clone());
-        self.recorder.commit(|| Record::Counters { drive, counters }).await;
+        self.recorder.commit(Record::Counters { drive, counters }).await;
         self.thermometer.choose_sensor(&snapshot);
         Ok(self.snapshot.insert(snapshot))
     }

@@ -37,7 +37,7 @@ pub use self::evidence::file_name;
 pub use self::logbook::Logbook;
 pub use self::supply::Supply;
 use crate::plan::{Action, OnFailure, Plan, Step};
-use crate::record::{Checkpoint, Outcome, Record, StepResult};
+use crate::record::{Checkpoint, InStep, Outcome, Record, StepResult};
 use crate::recorder::Recorder;
 use crate::run::{History, Run};
 use crate::{Activity, Candidate, Cause, Live, News};
@@ -311,6 +311,11 @@ impl<'a> Trial<'a> {
 
     fn id(&self) -> String {
         self.history.info.id.clone()
+    }
+
+    /// For a line about the current step.
+    fn in_step<T>(&self, what: T) -> InStep<T> {
+        InStep { drive: self.id(), step: self.step, what }
     }
 
     fn note(&mut self, note: impl Display) {

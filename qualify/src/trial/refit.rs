@@ -69,11 +69,9 @@ impl Trial<'_> {
     async fn take_new_identity(&mut self, drive: &AsyncDrive) {
         let info = &mut self.history.info;
         if let Some(now) = drive.identity().filter(|now| now.serial() == info.serial_number) {
-            (info.model_name, info.firmware_version) = (now.model().into(), now.firmware().into());
-            (info.capacity_bytes, info.sector_bytes) = (now.capacity(), now.logical_sector_size());
-            let info = info.clone();
+            info.learn(now);
             self.identity = Ok(now.clone());
-            self.recorder.commit(move || Record::Drive(info)).await;
+            self.recorder.commit(Record::Drive(info.clone())).await;
         }
     }
 

@@ -13,7 +13,7 @@ use super::likeness::Sighting;
 use super::shelf::Shelf;
 use super::{Bay, Policy};
 use crate::journal::Journal;
-use crate::record::{DriveInfo, Hold, Record, Seen};
+use crate::record::{DriveInfo, Hold, InStep, Record, Seen};
 use crate::run::History;
 use crate::trial::{CHECK_HOST, Cut, Going};
 use crate::{Lab, Plan, Result, Run, Verdict};
@@ -266,9 +266,9 @@ impl Books<'_> {
     /// The test is about to begin.
     pub fn begin(&mut self, bay: usize, is_retry: bool) {
         if let Some(known) = self.occupant(bay).filter(|_| is_retry) {
-            let (drive, margin) = (known.info.id.clone(), known.margin.clone());
-            self.outbox.push(Record::Retry { drive });
-            self.note_insertion(bay, margin.wwn, margin.remark);
+            let History { info, wwn, remark, .. } = known.clone();
+            self.outbox.push(Record::Retry { drive: info.id });
+            self.note_insertion(bay, wwn, remark);
         }
     }
 
@@ -384,7 +384,7 @@ impl Books<'_> {
             true => self.enter(bay, DriveInfo { id: id.clone(), ..seen.info }),
             false => self.seats[bay].hold(Some(id.clone())),
         }
-        self.note_insertion(bay, seen.wwn, known.margin.remark);
+        self.note_insertion(bay, seen.wwn, known.remark);
         if has_work { Course::Test { id, is_retry } } else { Course::Close(Ending::Returned) }
     }
 
@@ -456,14 +456,15 @@ impl Books<'_> {
             Err(Cut::Held(of_host)) => of_host,
             Err(Cut::Failed(cause, message)) => {
                 let hold = Hold::new(&message, "resume with --retry");
-                let seen = Seen { cause, message, findings: Default::default() };
-                self.outbox.extend(next.map(|step| Record::Seen { drive: drive(), step, seen }));
+                let what = Seen { cause, message, findings: Default::default() };
+                let seen = InStep { drive: drive(), step, what };
+                self.outbox.extend(next.map(|_| Record::Seen(seen)));
                 hold
             }
             _ => hold,
         };
         self.conclude(bay, Tidings::LeftAlone(hold.reason.clone()));
-        let hold = Hold { reason: format!("the drive was left alone: {}", hold.reason), ..hold };
-        self.outbox.extend(next.map(|step| Record::Hold { drive: drive(), step, hold }));
+        let what = Hold { reason: format!("the drive was left alone: {}", hold.reason), ..hold };
+        self.outbox.extend(next.map(|step| Record::Hold(InStep { drive: drive(), step, what })));
     }
 }

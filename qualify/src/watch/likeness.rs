@@ -47,7 +47,7 @@ impl Sighting {
             self.is_identified && self.info.serial_number == known.info.serial_number;
         (DriveInfo { id, target, origin, ..self.info.clone() } == known.info
             || has_its_name && !self.info.serial_number.is_empty() && may_have_changed(known, plan))
-            && known.margin.wwn.as_ref().is_none_or(|wwn| Some(wwn) == self.wwn.as_ref())
+            && known.wwn.as_ref().is_none_or(|wwn| Some(wwn) == self.wwn.as_ref())
     }
 
     /// Whether its life goes on from there. Any doubt costs a pass, and none lifts a failure: a

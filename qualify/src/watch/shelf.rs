@@ -152,7 +152,7 @@ impl Run {
     /// The run with this drive alone.
     pub(super) fn excerpt(&self, id: &str) -> Option<Self> {
         let mut excerpt = self.emptied();
-        excerpt.relist(self.history(id)?.clone());
+        excerpt.add(self.history(id)?.clone());
         Some(excerpt)
     }
 
@@ -165,7 +165,6 @@ impl Run {
 
     fn relist(&mut self, history: crate::run::History) {
         self.unlisted.entry(self.verdict(&history)).and_modify(|it| *it = it.saturating_sub(1));
-        self.by_id.insert(history.info.id.clone(), self.drives.len());
-        self.drives.push(history);
+        self.add(history);
     }
 }

@@ -1,9 +1,8 @@
 //! One opening of a bay: who is there, whether it may be tested, and the test.
 
-use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
+use std::sync::mpsc::{self, Sender};
 use std::thread;
 
-use uahci::executor::{note_work, yield_now};
 use uahci::{Access, AsyncDrive, Error, lending};
 use uahci_bench::Pool;
 use uahci_health::guard::Activity;
@@ -61,7 +60,7 @@ impl Visit<'_> {
         let elsewhere = open.clone();
         if self.has_threads
             && thread::Builder::new().spawn(move || drop(sender.send(elsewhere()))).is_ok()
-            && let Some(opened) = receive(opened).await
+            && let Some(opened) = self.recorder.receive(opened).await
         {
             return opened;
         }
@@ -183,18 +182,6 @@ impl Visit<'_> {
         let ((reply, answer), bay) = (mpsc::channel(), self.number);
         let errand = move |books: &mut Books<'_>| errand(books, bay).map(|it| drop(reply.send(it)));
         self.office.send(Box::new(errand)).ok()?;
-        if self.recorder.setting.is_virtual { answer.recv().ok() } else { receive(answer).await }
-    }
-}
-
-async fn receive<T>(receiver: Receiver<T>) -> Option<T> {
-    loop {
-        match receiver.try_recv() {
-            Err(TryRecvError::Empty) => yield_now().await,
-            received => {
-                note_work().await;
-                return received.ok();
-            }
-        }
+        self.recorder.receive(answer).await
     }
 }

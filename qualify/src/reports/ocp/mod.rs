@@ -112,7 +112,7 @@ fn add_drive<'a>(stream: &mut Stream, run: &'a Run, drive: &'a History) {
         rest.for_each(|artifact| stream.push(times[1], of_step(artifact)));
     };
     for (number, step, result) in run.steps(drive) {
-        let ended = drive.margin.ended.get(&number).copied().unwrap_or(run.updated);
+        let ended = drive.ended.get(&number).copied().unwrap_or(run.updated);
         let Some(result) = result else {
             if let Some(hold) = drive.holds.get(&number) {
                 let error = OfStep::Error { symptom: "not-done", message: hold.to_string() };
@@ -136,7 +136,7 @@ fn add_drive<'a>(stream: &mut Stream, run: &'a Run, drive: &'a History) {
     let (verdict, message) = (run.verdict(drive), run.summary(drive));
     let warning =
         |text: &String| OfStep::Log { severity: Severity::Warning, message: text.clone() };
-    let mut body: Vec<_> = drive.margin.warnings.iter().map(warning).collect();
+    let mut body: Vec<_> = drive.warnings.iter().map(warning).collect();
     let (r#type, status) = match verdict {
         Verdict::Passed => (Kind::Pass, Status::Complete),
         Verdict::Failed => (Kind::Fail, Status::Complete),
