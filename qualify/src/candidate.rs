@@ -74,15 +74,16 @@ impl Candidate {
 
     /// Refuses a drive that is not what it was: the steps that it has finished would vouch for
     /// sectors or firmware that they never saw.
-    pub(crate) fn require_unchanged(&self, earlier: &Run) -> Result<()> {
+    pub(crate) fn require_unchanged(&self, before: &DriveInfo) -> Result<()> {
         // A drive that did not identify itself, then or now, has no facts to differ.
-        let before = earlier.history(&self.info.id).filter(|it| it.info.capacity_bytes > 0);
-        let Some(before) = before.filter(|_| self.identified().is_some()) else { return Ok(()) };
-        let [was, is] = [&before.info, &self.info].map(|info| {
+        if before.capacity_bytes == 0 || self.identified().is_none() {
+            return Ok(());
+        }
+        let [was, is] = [before, &self.info].map(|info| {
             let (model, firmware) = (&info.model_name, &info.firmware_version);
             let kind = if info.simulated { "a simulated " } else { "" };
             let sectors = format!(" in sectors of {}", info.sector_bytes);
-            let sectors = if before.info.sector_bytes > 0 { &sectors } else { "" };
+            let sectors = if before.sector_bytes > 0 { &sectors } else { "" };
             let bytes = units::grouped(info.capacity_bytes);
             format!("{kind}{model}, firmware {firmware}, {bytes} bytes{sectors}")
         });

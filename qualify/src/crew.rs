@@ -3,9 +3,9 @@
 use std::num::NonZero;
 use std::thread;
 
-use uahci::AsyncDrive;
 use uahci::ata::Rotation;
 use uahci::executor::{Executor, join};
+use uahci::{AsyncDrive, Controller};
 use uahci_bench::Pool;
 
 use crate::Candidate;
@@ -18,8 +18,7 @@ const DISK_RATE: usize = 275;
 const SOLID_STATE_RATE: usize = 550;
 
 /// A pool for each drive, which is the same for those of one controller.
-pub fn pools(candidates: &[Candidate]) -> Vec<Pool> {
-    let controllers: Vec<_> = candidates.iter().map(|it| it.drive.queue().controller()).collect();
+pub fn pools(controllers: Vec<Controller>) -> Vec<Pool> {
     let mut pools: Vec<Pool> = Vec::new();
     for controller in &controllers {
         let earlier = controllers.iter().zip(&pools).find(|(it, _)| *it == controller);
@@ -35,9 +34,12 @@ pub fn threads(candidates: &[Candidate], executor: &Executor) -> Vec<usize> {
         Some(Rotation::Rpm(_)) => DISK_RATE,
         _ => SOLID_STATE_RATE,
     };
+    deal(&candidates.iter().map(rate).collect::<Vec<_>>(), most_threads(executor))
+}
+
+pub fn most_threads(executor: &Executor) -> usize {
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
-    let most = if executor.has_virtual_clock() { 1 } else { cores };
-    deal(&candidates.iter().map(rate).collect::<Vec<_>>(), most)
+    if executor.has_virtual_clock() { 1 } else { cores }
 }
 
 /// Neighbours stay together, and each thread gets about the same rate.
@@ -52,12 +54,12 @@ fn deal(rates: &[usize], most_threads: usize) -> Vec<usize> {
 }
 
 /// Runs each trial on its thread, and `meanwhile` on this one.
-pub fn work<T>(
+pub fn work(
     trials: Vec<(Trial<'_>, AsyncDrive)>,
     threads: &[usize],
     executor: &Executor,
-    meanwhile: impl FnOnce() -> T,
-) -> T {
+    meanwhile: impl FnOnce(),
+) {
     let mut trials = trials.into_iter();
     thread::scope(|scope| {
         let spawn = |share: &[usize]| {
@@ -66,11 +68,10 @@ pub fn work<T>(
                 .spawn(|| executor.block_on(join(own.into_iter().map(|(it, drive)| it.run(drive)))))
         };
         let workers: Vec<_> = threads.chunk_by(PartialEq::eq).map(spawn).collect();
-        let result = meanwhile();
+        meanwhile();
         // A thread that has panicked leaves its drives incomplete, and spares the others.
         workers.into_iter().for_each(|worker| drop(worker.join()));
-        result
-    })
+    });
 }
 
 #[cfg(test)]

@@ -1,6 +1,8 @@
 //! Why a run could not begin, or could not be recorded. What befalls a drive is no error.
 
 use std::fmt::Display;
+use std::io;
+use std::path::Path;
 
 use uahci_text::printable;
 
@@ -63,6 +65,11 @@ impl Error {
     /// A file or folder that cannot be used.
     pub(crate) fn input(message: impl Display) -> Self {
         Self::new(ErrorKind::Input, message)
+    }
+
+    /// Something could not be done with a file or a folder.
+    pub(crate) fn cannot(kind: ErrorKind, verb: &str, path: &Path, error: io::Error) -> Self {
+        Self::new(kind, format_args!("cannot {verb} {}: {error}", path.display()))
     }
 
     pub(crate) fn about(self, subject: impl Display) -> Self {

@@ -5,10 +5,10 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{FlockOperation, flock};
 use serde::Deserialize;
 use uahci_text::units;
 
+use crate::files::Locked;
 use crate::record::{Header, Line, Record, VERSION};
 use crate::run::Run;
 use crate::{Error, ErrorKind, Result};
@@ -29,7 +29,7 @@ pub fn keep(run: &mut Run, line: Line, _: Range<u64>) -> Result<()> {
 /// The open journal. Its lock keeps a second uahci out of the folder.
 #[derive(Debug)]
 pub struct Journal {
-    file: File,
+    file: Locked,
     path: PathBuf,
     mended: bool,
     length: u64,
@@ -55,27 +55,23 @@ impl Journal {
         let path = folder.join(NAME);
         let file = fs::create_dir_all(folder)
             .and_then(|()| File::options().append(true).create_new(true).open(&path))
-            .map_err(|error| Error::input(format!("cannot create {}: {error}", path.display())))?;
+            .map_err(|error| Error::cannot(ErrorKind::Input, "create", &path, error))?;
         let mut journal = Self::lock(file, path)?;
         let run = journal.begin(header)?;
         // Without this, a power cut could lose the file's name.
-        File::open(folder).and_then(|folder| folder.sync_all()).map_err(|e| journal.failure(&e))?;
+        File::open(folder).and_then(|folder| folder.sync_all()).map_err(|e| journal.failure(e))?;
         Ok((journal, run))
     }
 
     /// Reads what an earlier run left. If that did not get its first line out, `header` starts it.
     pub fn resume(folder: &Path, header: Header, apply: Apply<'_>) -> Result<(Self, Run)> {
         let path = folder.join(NAME);
-        let file = File::options().read(true).append(true).open(&path).map_err(|error| {
-            let message = format!("cannot resume from {}: {error}", path.display());
-            Error::new(ErrorKind::NoJournal, message)
-        })?;
+        let file = File::options().read(true).append(true).open(&path);
+        let file =
+            file.map_err(|it| Error::cannot(ErrorKind::NoJournal, "resume from", &path, it))?;
         let mut journal = Self::lock(file, path)?;
-        let run =
-            match journal.replay(apply).map_err(|error| error.about(journal.path.display()))? {
-                Some(run) => run,
-                None => journal.begin(header)?,
-            };
+        let run = journal.replay(apply).map_err(|error| error.about(journal.path.display()))?;
+        let run = run.map_or_else(|| journal.begin(header), Ok)?;
         Ok((journal, run))
     }
 
@@ -96,21 +92,16 @@ impl Journal {
                 serde_json::to_writer(&mut bytes, line)?;
                 bytes.push(b'\n');
             }
-            self.file.write_all(&bytes)?;
+            self.file.0.write_all(&bytes)?;
             self.length += bytes.len() as u64;
-            self.file.sync_data()
+            self.file.0.sync_data()
         };
-        write().map_err(|error| self.failure(&error))
+        write().map_err(|error| self.failure(error))
     }
 
     fn lock(file: File, path: PathBuf) -> Result<Self> {
-        match flock(&file, FlockOperation::NonBlockingLockExclusive) {
-            Err(rustix::io::Errno::WOULDBLOCK) => {
-                Err(Error::input(format!("another uahci is still writing {}", path.display())))
-            }
-            // Some network file systems have no locks, which is no reason to refuse them.
-            _ => Ok(Self { file, path, mended: false, length: 0 }),
-        }
+        let busy = || Error::input(format!("another uahci is still writing {}", path.display()));
+        Ok(Self { file: Locked::new(file).ok_or_else(busy)?, path, mended: false, length: 0 })
     }
 
     fn begin(&mut self, header: Header) -> Result<Run> {
@@ -122,24 +113,16 @@ impl Journal {
     /// Reads it, and leaves it ready to be appended to.
     fn replay(&mut self, apply: Apply<'_>) -> Result<Option<Run>> {
         let Replayed { run, whole, lacks_newline } =
-            replay(BufReader::new(&self.file), None, apply)?;
-        self.mended = self.file.metadata().is_ok_and(|it| it.len() > whole);
+            replay(&mut BufReader::new(&self.file.0), None, apply)?;
+        self.mended = self.file.0.metadata().is_ok_and(|it| it.len() > whole);
         let end: &[u8] = if lacks_newline { b"\n" } else { b"" };
         self.length = whole + end.len() as u64;
-        let ready = self.file.set_len(whole).and_then(|()| self.file.write_all(end));
-        ready.map(|()| run).map_err(|error| self.failure(&error))
+        let ready = self.file.0.set_len(whole).and_then(|()| self.file.0.write_all(end));
+        ready.map(|()| run).map_err(|error| self.failure(error))
     }
 
-    fn failure(&self, error: &io::Error) -> Error {
-        let message = format!("cannot write {}: {error}", self.path.display());
-        Error::new(ErrorKind::JournalNotWritten, message)
-    }
-}
-
-impl Drop for Journal {
-    /// Closing alone would leave the lock with any child that another thread is just starting.
-    fn drop(&mut self) {
-        let _ = flock(&self.file, FlockOperation::Unlock);
+    fn failure(&self, error: io::Error) -> Error {
+        Error::cannot(ErrorKind::JournalNotWritten, "write", &self.path, error)
     }
 }
 
@@ -150,13 +133,12 @@ pub fn begins_with(folder: &Path, other: &Path) -> bool {
     part.all(|byte| byte.is_ok_and(|byte| whole.next().is_some_and(|it| it.ok() == Some(byte))))
 }
 
-/// Goes on with `run` through a stretch of whole lines of the journal in `folder`.
-pub fn read_stretch(folder: &Path, run: Run, at: &Range<u64>, apply: Apply<'_>) -> Result<Run> {
+/// Reads a stretch of whole lines of the journal in `folder`. `run` is what came before it.
+pub fn read(folder: &Path, run: Option<Run>, at: &Range<u64>, apply: Apply<'_>) -> Result<Run> {
     let path = folder.join(NAME);
     let file = File::open(&path).and_then(|mut it| it.seek(SeekFrom::Start(at.start)).map(|_| it));
-    let found = file
-        .map_err(Error::input)
-        .and_then(|file| replay(BufReader::new(file.take(at.end - at.start)), Some(run), apply));
+    let file = file.map_err(|error| Error::cannot(ErrorKind::Input, "read", &path, error))?;
+    let found = replay(&mut BufReader::new(file.take(at.end - at.start)), run, apply);
     let run = found.and_then(|found| found.run.ok_or_else(|| Error::input("it holds no run")));
     run.map_err(|error| error.about(path.display()))
 }
@@ -164,12 +146,7 @@ pub fn read_stretch(folder: &Path, run: Run, at: &Range<u64>, apply: Apply<'_>) 
 impl Run {
     /// Reads the journal in a folder, and changes nothing. The run may still be going.
     pub fn read(folder: impl AsRef<Path>) -> Result<Self> {
-        let path = folder.as_ref().join(NAME);
-        let file = File::open(&path)
-            .map_err(|error| Error::input(format!("cannot read {}: {error}", path.display())))?;
-        let run = replay(BufReader::new(file), None, &mut keep)
-            .and_then(|found| found.run.ok_or_else(|| Error::input("it holds no run")));
-        run.map_err(|error| error.about(path.display()))
+        read(folder.as_ref(), None, &(0..u64::MAX), &mut keep)
     }
 }
 
@@ -181,28 +158,22 @@ struct Replayed {
 }
 
 /// An editor may have added blank lines and byte-order marks, or changed or dropped line ends.
-fn replay(mut reader: impl BufRead, run: Option<Run>, apply: Apply<'_>) -> Result<Replayed> {
+fn replay(reader: &mut dyn BufRead, run: Option<Run>, apply: Apply<'_>) -> Result<Replayed> {
     const OPENING: &[u8] = br#"{"version":"#;
+    const UTF_16: [&[u8]; 4] = [b"\xff\xfe", b"\xfe\xff", b"{\0\"", b"\0{"];
     let mut found = Replayed { run, whole: 0, lacks_newline: false };
     for number in 1u64.. {
         let mut bytes = Vec::new();
-        let mut limited = reader.by_ref().take(LINE_LIMIT);
+        let mut limited = reader.take(LINE_LIMIT);
         limited
             .read_until(b'\n', &mut bytes)
             .map_err(|e| Error::input(format!("cannot read it: {e}")))?;
         let at_line = |error: Error| error.about(format_args!("line {number}"));
         if bytes.len() as u64 == LINE_LIMIT {
-            return Err(at_line(Error::input(format!(
-                "longer than the limit of {}",
-                units::size(LINE_LIMIT)
-            ))));
+            let limit = units::size(LINE_LIMIT);
+            return Err(at_line(Error::input(format!("longer than the limit of {limit}"))));
         }
-        if number == 1
-            && matches!(
-                bytes[..],
-                [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, b'"', ..] | [0, b'{', ..]
-            )
-        {
+        if number == 1 && UTF_16.iter().any(|opening| bytes.starts_with(opening)) {
             return Err(Error::input("it has been saved as UTF-16; save it as UTF-8"));
         }
         let is_last = !bytes.ends_with(b"\n");

@@ -11,6 +11,7 @@ mod crew;
 pub mod erase;
 mod error;
 mod expected;
+mod files;
 mod findings;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]

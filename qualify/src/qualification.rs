@@ -1,6 +1,7 @@
 //! A plan, a folder and some drives, from the first check to the last report.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use uahci::Access;
 use uahci::executor::{Executor, join};
@@ -10,11 +11,14 @@ use crate::journal::{self, Apply, Journal};
 use crate::plan::Action;
 use crate::record::{Header, Line, Record};
 use crate::recorder::{self, Setting};
+use crate::run::History;
 use crate::trial::Trial;
 use crate::{
     Candidate, Direction, DriveReport, Error, ErrorKind, Expected, News, Plan, Result, Run, Verdict,
 };
-use crate::{Lab, candidate, crew, reports};
+use crate::{Lab, candidate, crew};
+
+const ASK_EVERY: Duration = Duration::from_millis(500);
 
 /// A run that is being put together. No drive is sent anything before the [roll call](Self::roll_call).
 #[derive(Debug)]
@@ -43,7 +47,7 @@ impl Qualification {
     pub fn resume(plan: Plan, folder: impl AsRef<Path>) -> Result<Self> {
         let resumed = Self::resume_by(plan, folder.as_ref(), &mut journal::keep)?;
         // It would write to the drives that the watch left alone, and give a double another's pass.
-        if resumed.resumed.as_ref().is_some_and(|(_, run)| run.is_watched) {
+        if resumed.earlier().is_some_and(|run| run.is_watched) {
             let message = format!("the run in {} watches its bays", resumed.folder.display());
             return Err(Error::new(ErrorKind::Watched, message));
         }
@@ -53,12 +57,8 @@ impl Qualification {
     pub(crate) fn resume_by(plan: Plan, folder: &Path, apply: Apply<'_>) -> Result<Self> {
         let (journal, run) = Journal::resume(folder, plan.header(), apply)?;
         let first = Plan::parse(&run.header.plan, &run.header.plan_text)?;
-        let plan = plan.resuming(first).ok_or_else(|| {
-            Error::new(
-                ErrorKind::OtherPlan,
-                format!("the run in {} has another plan", folder.display()),
-            )
-        })?;
+        let other = format!("the run in {} has another plan", folder.display());
+        let plan = plan.resuming(first).ok_or(Error::new(ErrorKind::OtherPlan, other))?;
         Ok(Self::with(plan.with_files()?, folder, Some((journal, run))))
     }
 
@@ -92,13 +92,11 @@ impl Qualification {
 
     /// The targets on which this run's own Write Same may have outlived it.
     pub fn left_filling(&self) -> Vec<String> {
-        let drives = self.resumed.iter().flat_map(|(_, run)| &run.drives);
+        let drives = self.earlier().into_iter().flat_map(|run| &run.drives);
         let filling = drives.filter(|drive| {
             let writing = drive.unfinished.as_ref().filter(|(_, at)| at.phase == Direction::Write);
-            let step = writing.and_then(|(step, _)| self.plan.steps.get(step.wrapping_sub(1)));
-            step.is_some_and(|step| {
-                matches!(step.action, Action::WriteSame { .. } | Action::Erase(_))
-            })
+            let action = writing.and_then(|(step, _)| self.plan.action(*step));
+            matches!(action, Some(Action::WriteSame(_) | Action::Erase(_)))
         });
         filling.map(|drive| drive.info.target.clone()).collect()
     }
@@ -149,8 +147,11 @@ impl Qualification {
         let mut absent = Vec::new();
         for candidate in &self.candidates {
             absent.extend(candidate.out_of_reach().map(|reason| (candidate.info.place(), reason)));
-            if !self.is_retried(candidate) && !self.is_being_refitted(candidate) {
-                earlier.map_or(Ok(()), |run| candidate.require_unchanged(run))?;
+            let before = earlier.and_then(|run| run.history(&candidate.info.id));
+            let may_differ =
+                |it: &History| self.is_retried(candidate) || it.is_being_refitted(&self.plan);
+            if let Some(before) = before.filter(|it| !may_differ(it)) {
+                candidate.require_unchanged(&before.info)?;
             }
             // One whose link or controller has failed has lost its access, and does no step either.
             let is_at_work = candidate.identified().is_some() && !candidate.logbook.has_fault();
@@ -174,20 +175,28 @@ impl Qualification {
         Ok(absent)
     }
 
-    fn is_retried(&self, candidate: &Candidate) -> bool {
-        let earlier = self.resumed.as_ref().and_then(|(_, run)| run.drive(&candidate.info.id));
-        self.retries && earlier.is_some_and(|it| it.verdict() == Verdict::Failed)
+    /// The run that is resumed.
+    fn earlier(&self) -> Option<&Run> {
+        self.resumed.as_ref().map(|(_, run)| run)
     }
 
-    fn is_being_refitted(&self, candidate: &Candidate) -> bool {
-        let earlier = self.resumed.as_ref().and_then(|(_, run)| run.history(&candidate.info.id));
-        earlier.is_some_and(|history| history.is_being_refitted(&self.plan))
+    fn is_retried(&self, candidate: &Candidate) -> bool {
+        let earlier = self.earlier().and_then(|run| run.drive(&candidate.info.id));
+        self.retries && earlier.is_some_and(|it| it.verdict() == Verdict::Failed)
     }
 
     fn executor(&self) -> Executor {
         let mut executor = Executor::default();
         self.candidates.iter().for_each(|it| executor.add(&it.drive.queue().controller()));
         executor
+    }
+
+    /// Begins the journal, unless it is resumed.
+    pub(crate) fn open_journal(&mut self) -> Result<(Journal, Run)> {
+        let header = Header { command_line: self.lab.command_line.clone(), ..self.plan.header() };
+        let (journal, run) =
+            self.resumed.take().map_or_else(|| Journal::create(&self.folder, header), Ok)?;
+        Ok((journal, Run { running: true, ..run }))
     }
 
     /// What the journal is told before the work begins.
@@ -202,12 +211,8 @@ impl Qualification {
         };
         let unreachable = self.unreachable.drain(..).chain(absent).map(with_bay);
         records.extend(unreachable.map(|(target, reason)| Record::Unreachable { target, reason }));
-        records.extend(
-            self.vacant
-                .drain(..)
-                .map(with_bay)
-                .map(|(target, reason)| Record::Vacant { target, reason }),
-        );
+        let vacant = self.vacant.drain(..).map(with_bay);
+        records.extend(vacant.map(|(target, reason)| Record::Vacant { target, reason }));
         for it in &self.candidates {
             records
                 .extend(self.is_retried(it).then(|| Record::Retry { drive: it.info.id.clone() }));
@@ -223,35 +228,26 @@ impl Qualification {
     pub fn run(
         mut self,
         stop: impl Fn() -> bool + Sync,
-        progress: impl FnMut(DriveReport<'_>, News),
+        mut progress: impl FnMut(DriveReport<'_>, News),
     ) -> Result<Run> {
         let (opening, executor) = (self.opening()?, self.executor());
-        let Self { plan, folder, resumed, candidates, describe, lab, .. } = self;
-        let header = Header { command_line: lab.command_line, ..plan.header() };
-        let (mut journal, mut run) =
-            resumed.map_or_else(|| Journal::create(&folder, header), Ok)?;
+        let (mut journal, mut run) = self.open_journal()?;
+        let Self { plan, folder, candidates, describe, .. } = self;
         journal.append(&opening)?;
         opening.into_iter().for_each(|line| run.apply(line));
 
         let setting = Setting::new(&plan, &folder, &stop, describe, !executor.has_real_clock());
-        let (recorder, scribe) = recorder::channel(&setting);
-        let (pools, threads) = (crew::pools(&candidates), crew::threads(&candidates, &executor));
+        let (recorder, mut scribe) = recorder::channel(&setting);
+        let pools =
+            crew::pools(candidates.iter().map(|it| it.drive.queue().controller()).collect());
+        let threads = crew::threads(&candidates, &executor);
         let start = |(it, pool)| Trial::start(it, &run, recorder.clone(), pool);
         let trials = candidates.into_iter().zip(pools).map(start).collect();
         drop(recorder);
 
-        run.running = true;
-        let write = || scribe.write(&mut journal, &mut run, progress);
-        let recorded = crew::work(trials, &threads, &executor, write);
-        run.running = false;
-        let written = reports::write_all(&folder, std::slice::from_ref(&run));
-        run.page = written.is_ok().then(|| folder.join(reports::HTML));
-        match recorded.and(written) {
-            Ok(()) => Ok(run),
-            Err(mut error) => {
-                error.run = Some(Box::new(run));
-                Err(error)
-            }
-        }
+        crew::work(trials, &threads, &executor, || {
+            while scribe.round(&mut journal, &mut run, ASK_EVERY, &mut progress) {}
+        });
+        run.conclude(&folder, scribe.written)
     }
 }

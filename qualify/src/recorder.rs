@@ -11,13 +11,12 @@ use uahci_health::Snapshot;
 use crate::journal::Journal;
 use crate::record::{Line, Record};
 use crate::trial::Supply;
-use crate::{DriveReport, News, Plan, Result, Run, reports};
+use crate::{DriveReport, News, Plan, Result, Run};
 
 const FIRST_REPORT: Duration = Duration::from_secs(1);
 const REPORT_EVERY: Duration = Duration::from_secs(5);
 /// The reports of a large run are written less often, to take one part in this many of the time.
 const TIME_PER_REPORT: u32 = 50;
-const ASK_EVERY: Duration = Duration::from_millis(500);
 
 /// What all the drives of a run share.
 pub struct Setting<'a> {
@@ -76,7 +75,8 @@ pub struct Scribe<'a> {
     receiver: Receiver<Message>,
     setting: &'a Setting<'a>,
     next_report: Instant,
-    written: Result<()>,
+    /// Whether the journal has taken everything.
+    pub written: Result<()>,
 }
 
 pub fn channel<'a>(setting: &'a Setting<'a>) -> (Recorder<'a>, Scribe<'a>) {
@@ -124,29 +124,14 @@ impl Recorder<'_> {
 }
 
 impl Scribe<'_> {
-    /// Writes until the last recorder is gone. `run` gets only what the journal has taken.
-    pub fn write(
-        mut self,
-        journal: &mut Journal,
-        run: &mut Run,
-        mut progress: impl FnMut(DriveReport<'_>, News),
-    ) -> Result<()> {
-        while self.round(journal, run, ASK_EVERY, &mut progress) {}
-        self.finish()
-    }
-
-    /// Whether the journal has taken everything.
-    pub fn finish(self) -> Result<()> {
-        self.written
-    }
-
-    /// Writes what has come, or comes within `wait`. Says whether any recorder is left.
+    /// Writes what has come, or comes within `wait`. `run` gets only what the journal has taken.
+    /// Says whether any recorder is left.
     pub fn round(
         &mut self,
         journal: &mut Journal,
         run: &mut Run,
         wait: Duration,
-        mut progress: impl FnMut(DriveReport<'_>, News),
+        progress: &mut dyn FnMut(DriveReport<'_>, News),
     ) -> bool {
         let first = match self.receiver.recv_timeout(wait) {
             Err(RecvTimeoutError::Disconnected) => return false,
@@ -177,7 +162,7 @@ impl Scribe<'_> {
         if Instant::now() >= self.next_report && !halted {
             // These are for whoever looks in meanwhile. A failure at the end is reported.
             let began = Instant::now();
-            let _ = reports::write_all(self.setting.folder, std::slice::from_ref(run));
+            let _ = run.write_reports(self.setting.folder);
             self.next_report = began + REPORT_EVERY.max(began.elapsed() * TIME_PER_REPORT);
         }
         true

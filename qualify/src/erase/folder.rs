@@ -1,16 +1,16 @@
 //! A drive's folder: its certificates, and the record that a later process goes on from.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{FlockOperation, flock};
 use serde::{Deserialize, Serialize};
 use uahci::ata::Identify;
 use uahci_text::input;
 
 use super::certificate::Uncovered;
 use super::{Certificate, Method, page};
+use crate::files::{self, Locked};
 use crate::trial::file_name;
 use crate::{Error, ErrorKind, Result};
 
@@ -60,7 +60,7 @@ pub struct Work {
 pub struct Folder {
     path: PathBuf,
     /// Open for its lock, and to make new names last.
-    handle: File,
+    handle: Locked,
 }
 
 impl Folder {
@@ -78,14 +78,8 @@ impl Folder {
             let handle = fs::create_dir_all(&path)
                 .and_then(|()| File::open(root)?.sync_all())
                 .and_then(|()| File::open(&path))
-                .map_err(|error| {
-                    Error::input(format!("cannot create {}: {error}", path.display()))
-                })?;
-            // Some network file systems have no locks, which is no reason to refuse them.
-            let locked = flock(&handle, FlockOperation::NonBlockingLockExclusive);
-            if locked == Err(rustix::io::Errno::WOULDBLOCK) {
-                continue;
-            }
+                .map_err(|error| Error::cannot(ErrorKind::Input, "create", &path, error))?;
+            let Some(handle) = Locked::new(handle) else { continue };
             let folder = Self { path, handle };
             let new = Record { version: VERSION, drive: name.clone(), ..Record::default() };
             match folder.read_record()? {
@@ -126,7 +120,7 @@ impl Folder {
                 let number = number.ok_or(io::Error::other("it holds too many certificates"))?;
                 fs::rename(self.path.join(name), place(number, extension))
             });
-            moved.map_err(|error| self.failure(EARLIER, &error))?;
+            moved.map_err(|error| self.failure(EARLIER, error))?;
         }
         Ok(())
     }
@@ -147,20 +141,13 @@ impl Folder {
     }
 
     fn replace(&self, name: &str, text: io::Result<String>) -> Result<()> {
-        let draft = self.path.join(format!(".{name}.new"));
-        let written = text.and_then(|text| {
-            let mut file = File::create(&draft)?;
-            file.write_all(text.as_bytes())?;
-            file.sync_data()?;
-            fs::rename(&draft, self.path.join(name))?;
-            self.handle.sync_all()
-        });
-        written.inspect_err(|_| drop(fs::remove_file(&draft))).map_err(|e| self.failure(name, &e))
+        text.and_then(|text| files::replace(&self.path, name, &text))
+            .and_then(|()| self.handle.0.sync_all())
+            .map_err(|error| self.failure(name, error))
     }
 
-    fn failure(&self, name: &str, error: &io::Error) -> Error {
-        let message = format!("cannot write {}: {error}", self.path.join(name).display());
-        Error::new(ErrorKind::CertificateNotWritten, message)
+    fn failure(&self, name: &str, error: io::Error) -> Error {
+        Error::cannot(ErrorKind::CertificateNotWritten, "write", &self.path.join(name), error)
     }
 }
 

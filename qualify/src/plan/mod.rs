@@ -104,8 +104,12 @@ impl Plan {
         self.steps.iter().find(|step| step.action.destroys()).map(|step| step.name.as_str())
     }
 
+    pub(crate) fn action(&self, step: usize) -> Option<&Action> {
+        self.steps.get(step.wrapping_sub(1)).map(|step| &step.action)
+    }
+
     pub(crate) fn refits_in(&self, step: usize) -> bool {
-        self.steps.get(step.wrapping_sub(1)).is_some_and(|step| step.action.refits())
+        self.action(step).is_some_and(Action::refits)
     }
 
     /// Whether a drive that has passed holds nothing. A program of the user's may write anything.

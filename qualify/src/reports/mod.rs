@@ -11,10 +11,9 @@ mod plots;
 mod standing;
 mod verdicts;
 
-use std::fs::{self, File};
-use std::io::{self, Write};
 use std::path::Path;
 use std::time::SystemTime;
+use std::{fs, io};
 
 pub use hosts::Host;
 pub use merged::{Results, Source};
@@ -24,9 +23,9 @@ pub use verdicts::{DriveReport, StepReport};
 use super::record::StepResult;
 use crate::Verdict;
 use crate::run::{History, Run};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, files};
 
-pub const HTML: &str = "report.html";
+const HTML: &str = "report.html";
 
 type Render = fn(Subject<'_>) -> String;
 
@@ -56,12 +55,11 @@ impl<'a> Subject<'a> {
 
     fn write(self, folder: &Path) -> Result<()> {
         let failure = |name: &str, error| {
-            let message = format!("cannot write {}: {error}", folder.join(name).display());
-            Error::new(ErrorKind::ReportNotWritten, message)
+            Error::cannot(ErrorKind::ReportNotWritten, "write", &folder.join(name), error)
         };
         let mut pages = 0;
         for (name, text) in self.files() {
-            replace(folder, &name, &text).map_err(|error| failure(&name, error))?;
+            files::replace(folder, &name, &text).map_err(|error| failure(&name, error))?;
             pages += usize::from(html::is_further_page(&name));
         }
         // Those of an earlier and larger report would go on showing its verdicts.
@@ -89,25 +87,10 @@ impl<'a> Subject<'a> {
     }
 }
 
-pub fn write_all(folder: &Path, runs: &[Run]) -> Result<()> {
-    Subject::of(runs).write(folder)
-}
-
 /// Whether a file of this name is a report, or the draft of one.
 fn is_report(name: &str) -> bool {
     let name = name.strip_prefix('.').and_then(|it| it.strip_suffix(".new")).unwrap_or(name);
     name == HTML || html::is_further_page(name) || FOR_PROGRAMS.iter().any(|it| it.0 == name)
-}
-
-/// A reader, such as the Prometheus collector, never sees half a file.
-fn replace(folder: &Path, name: &str, text: &str) -> io::Result<()> {
-    let draft = folder.join(format!(".{name}.new"));
-    let written = File::create(&draft).and_then(|mut file| {
-        file.write_all(text.as_bytes())?;
-        file.sync_data()?;
-        fs::rename(&draft, folder.join(name))
-    });
-    written.inspect_err(|_| drop(fs::remove_file(&draft)))
 }
 
 fn total(runs: &[Run], count: impl Fn(&Run) -> usize) -> usize {
@@ -128,6 +111,24 @@ fn tally(runs: &[Run]) -> String {
 }
 
 impl Run {
+    pub(crate) fn write_reports(&self, folder: &Path) -> Result<()> {
+        Subject::of(std::slice::from_ref(self)).write(folder)
+    }
+
+    /// Ends this process's work on it with the reports. `recorded` is how the journal has fared.
+    pub(crate) fn conclude(mut self, folder: &Path, recorded: Result<()>) -> Result<Self> {
+        self.running = false;
+        let written = self.write_reports(folder);
+        self.page = written.is_ok().then(|| folder.join(HTML));
+        match recorded.and(written) {
+            Ok(()) => Ok(self),
+            Err(mut error) => {
+                error.run = Some(Box::new(self));
+                Err(error)
+            }
+        }
+    }
+
     /// `48 drives: 3 failed, 45 passed`.
     pub fn tally(&self) -> String {
         tally(std::slice::from_ref(self))

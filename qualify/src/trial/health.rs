@@ -7,6 +7,7 @@ use uahci_health::{Extent, Outcome as Health, Severity, Snapshot};
 use uahci_text::units;
 
 use super::cut::{BETWEEN_TRIES, ENABLE_SMART, TRIES, insist, is_refusal};
+use super::refit::set_limits;
 use super::{Action, Cause, Cut, Ended, Going, Outcome, Record, Trial};
 use crate::counters::{self, Family, Selector};
 use crate::plan::Need;
@@ -153,15 +154,15 @@ impl Trial<'_> {
 
     /// Sets again what an earlier step set, since the power may have been off.
     pub(super) async fn restore_settings(&mut self, drive: &mut AsyncDrive) -> Going {
-        self.restore_limits(drive).await?;
-        let passed =
-            self.history.results.range(..self.step).filter(|it| it.1.outcome == Outcome::Passed);
-        let mut done = passed.filter_map(|(number, _)| self.plan.steps.get(number.wrapping_sub(1)));
-        let Some(Action::Erc(limits)) =
-            done.rfind(|it| matches!(it.action, Action::Erc(_))).map(|it| &it.action)
-        else {
-            return Ok(());
-        };
+        let mut erc = None;
+        for (&step, result) in self.history.results.range(..self.step) {
+            match self.plan.action(step).filter(|_| result.outcome == Outcome::Passed) {
+                Some(Action::Cdl(change)) => drop(set_limits(drive, change).await?),
+                Some(Action::Erc(limits)) => erc = Some(limits),
+                _ => {}
+            }
+        }
+        let Some(limits) = erc else { return Ok(()) };
         match set_erc(drive, limits).await {
             Err(Cut::Lacks(why)) => {
                 Err(Cut::held(format!("cannot set ERC again: {why}"), "resume"))

@@ -7,8 +7,8 @@ use uahci_text::units;
 
 use super::arrival::one_of;
 use super::cut::{CHECK_HOST, is_refusal};
-use super::{Cause, Cut, Ended, Going, Outcome, Record, Trial};
-use crate::plan::{Action, Firmware};
+use super::{Cause, Cut, Ended, Going, Record, Trial};
+use crate::plan::Firmware;
 
 impl Trial<'_> {
     pub(super) async fn firmware(
@@ -73,17 +73,6 @@ impl Trial<'_> {
             self.identity = Ok(now.clone());
             self.recorder.commit(Record::Drive(info.clone())).await;
         }
-    }
-
-    /// Sets again the limits of earlier steps, which a power cycle may have cost the drive.
-    pub(super) async fn restore_limits(&self, drive: &mut AsyncDrive) -> Going {
-        for (number, result) in self.history.results.range(..self.step) {
-            let action = self.plan.steps.get(number.wrapping_sub(1)).map(|step| &step.action);
-            if let (Some(Action::Cdl(change)), Outcome::Passed) = (action, result.outcome) {
-                set_limits(drive, change).await?;
-            }
-        }
-        Ok(())
     }
 }
 

@@ -75,6 +75,7 @@ pub enum Tidings {
     Lost(String),
 }
 
+#[derive(Default)]
 pub struct Seat {
     target: String,
     /// `None` once the bay is lost, which lets go of its controller.
@@ -100,22 +101,11 @@ pub struct Seat {
 }
 
 impl Seat {
-    pub fn new(bay: Bay, pool: Pool, was_filling: bool) -> Self {
-        Self {
-            target: bay.target.clone(),
-            place: Some((bay, pool)),
-            occupant: None,
-            errands: None,
-            is_first: true,
-            was_filling,
-            is_filled: None,
-            due: None,
-            began_at: 0,
-            obstacle: None,
-            contested_since: None,
-            mute_visits: 0,
-            take_ups: 0,
-        }
+    /// `filling` has the targets on which an earlier process may have left a fill running.
+    pub fn new(place: (Bay, Pool), filling: &[String]) -> Self {
+        let target = place.0.target.clone();
+        let was_filling = filling.contains(&target);
+        Self { target, place: Some(place), is_first: true, was_filling, ..Self::default() }
     }
 
     fn hold(&mut self, occupant: Option<String>) {

@@ -1,10 +1,9 @@
 //! The threads that visits run on. Each polls all of its own, and sleeps while it has none.
 
 use std::future::poll_fn;
-use std::num::NonZero;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::task::Poll;
-use std::thread::{self, Scope};
+use std::thread::Scope;
 
 use uahci::executor::Executor;
 
@@ -20,8 +19,7 @@ impl<'a> Hands<'a> {
     where
         'a: 's,
     {
-        let cores = thread::available_parallelism().map_or(1, NonZero::get);
-        let most = if executor.has_virtual_clock() { 1 } else { cores };
+        let most = crate::crew::most_threads(executor);
         let spawn = |_| {
             let (sender, visits) = mpsc::channel();
             scope.spawn(move || work(&visits, executor));

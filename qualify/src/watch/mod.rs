@@ -19,7 +19,6 @@ use std::time::{Duration, Instant};
 
 use uahci::executor::Executor;
 use uahci::{Controller, Options, PortNumber, lending};
-use uahci_bench::Pool;
 use uahci_health::Snapshot;
 use uahci_text::printable;
 
@@ -27,11 +26,10 @@ use self::books::{Books, Seat, Tidings};
 use self::hands::Hands;
 use self::shelf::Shelf;
 use self::visit::Visit;
-use crate::journal::Journal;
 use crate::plan::Action;
-use crate::record::{Header, Record};
+use crate::record::Record;
 use crate::recorder::{self, Recorder, Scribe, Setting};
-use crate::{DriveReport, Error, Lab, News, Plan, Qualification, Result, Run, reports};
+use crate::{DriveReport, Error, Lab, News, Plan, Qualification, Result, Run, crew};
 
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 /// The longest that a visit waits for its turn at the books.
@@ -205,23 +203,22 @@ impl Watch {
         stop: impl Fn() -> bool + Sync,
         mut progress: impl FnMut(usize, BayNews<'_>),
     ) -> Result<Run> {
-        let Self { qualification, shelf, bays, policy } = self;
+        let Self { mut qualification, shelf, bays, policy } = self;
         let filling = qualification.left_filling();
-        let Qualification { plan, folder, resumed, unreachable, describe, lab, .. } = qualification;
-        let mut outbox = Vec::from_iter(resumed.is_some().then_some(Record::Resume));
+        let mut outbox = Vec::from_iter(qualification.resumed.is_some().then_some(Record::Resume));
+        let (journal, run) = qualification.open_journal()?;
+        let Qualification { plan, folder, unreachable, describe, lab, .. } = qualification;
         outbox.push(Record::Watch);
         let absent = |(target, reason)| Record::Unreachable { target, reason };
         outbox.extend(unreachable.into_iter().map(absent));
-        let header = Header { command_line: lab.command_line.clone(), ..plan.header() };
-        let (journal, mut run) = resumed.map_or_else(|| Journal::create(&folder, header), Ok)?;
-        run.running = true;
 
         let executor = Executor::new(bays.iter().map(|bay| &bay.controller));
         let has_failed = AtomicBool::new(false);
         let stop = || stop() || has_failed.load(SeqCst);
         let setting = Setting::new(&plan, &folder, &stop, describe, !executor.has_real_clock());
         let (recorder, scribe) = recorder::channel(&setting);
-        let seats = seats(bays, &filling);
+        let pools = crew::pools(bays.iter().map(|bay| bay.controller.clone()).collect());
+        let seats = bays.into_iter().zip(pools).map(|it| Seat::new(it, &filling)).collect();
         let (plan, policy, lab, tidings) = (&plan, &policy, &lab, Vec::new());
         let books = Books { plan, policy, lab, journal, run, shelf, seats, outbox, tidings };
         let mut line = Line { books, recorder, scribe, progress: &mut progress, failure: None };
@@ -230,17 +227,7 @@ impl Watch {
             line.watch(&hands, &executor, &has_failed);
         });
 
-        let Line { books: Books { mut run, .. }, scribe, failure, .. } = line;
-        run.running = false;
-        let written = reports::write_all(&folder, std::slice::from_ref(&run));
-        run.page = written.is_ok().then(|| folder.join(reports::HTML));
-        match scribe.finish().and(failure.map_or(written, Err)) {
-            Ok(()) => Ok(run),
-            Err(mut error) => {
-                error.run = Some(Box::new(run));
-                Err(error)
-            }
-        }
+        line.books.run.conclude(&folder, line.scribe.written.and(line.failure.map_or(Ok(()), Err)))
     }
 }
 
@@ -255,16 +242,6 @@ fn require_bays_apart(plan: &Plan) -> Result<()> {
         );
         Err(Error::input(message))
     })
-}
-
-/// Neighbours on a controller share a pool.
-fn seats(bays: Vec<Bay>, filling: &[String]) -> Vec<Seat> {
-    let of_controller = |bays: &[Bay]| {
-        let pool = Pool::new(bays.len());
-        let seat = |bay: &Bay| Seat::new(bay.clone(), pool.clone(), filling.contains(&bay.target));
-        bays.iter().map(seat).collect::<Vec<_>>()
-    };
-    bays.chunk_by(|a, b| a.controller == b.controller).flat_map(of_controller).collect()
 }
 
 /// The calling thread's part.
@@ -342,11 +319,11 @@ impl<'a> Line<'a> {
         let Books { journal, run, seats, outbox, tidings, .. } = &mut self.books;
         let wait = if outbox.is_empty() && tidings.is_empty() { wait } else { Duration::ZERO };
         outbox.drain(..).for_each(|record| self.recorder.record(record));
-        self.scribe.round(journal, run, wait, |drive, news| {
+        self.scribe.round(journal, run, wait, &mut |drive, news| {
             let bay = seats.iter().position(|it| it.occupant.as_deref() == Some(drive.id()));
-            bay.into_iter().zip([news]).for_each(|(bay, news)| {
+            if let Some(bay) = bay {
                 (self.progress)(bay, BayNews::Testing(drive, news));
-            });
+            }
         });
         for (bay, tidings) in tidings.drain(..) {
             let drive = seats[bay].occupant.as_ref().and_then(|id| run.drive(id));

@@ -63,12 +63,12 @@ impl Shelf {
         if run.history(id).is_some() {
             return Ok(true);
         }
-        let Some(stretches) = self.find(id).map_err(|error| self.failure(&error))? else {
+        let Some(stretches) = self.find(id).map_err(|error| self.failure(error))? else {
             return Ok(false);
         };
         let mut own = run.emptied();
         for stretch in &stretches {
-            own = journal::read_stretch(&self.folder, own, stretch, &mut |own, line, _| {
+            own = journal::read(&self.folder, Some(own), stretch, &mut |own, line, _| {
                 (line.record.drive() == Some(id)).then(|| own.apply(line));
                 Ok(())
             })?;
@@ -86,7 +86,7 @@ impl Shelf {
         oldest.sort_unstable();
         oldest.truncate(run.drives.len().saturating_sub(most));
         for (_, id) in oldest {
-            self.put(&id).map_err(|error| self.failure(&error))?;
+            self.put(&id).map_err(|error| self.failure(error))?;
             self.stretches.remove(&id);
             run.unlist(&id);
         }
@@ -129,9 +129,8 @@ impl Shelf {
         self.folder.join(INDEX).join(number.to_string())
     }
 
-    fn failure(&self, error: &io::Error) -> Error {
-        let message = format!("cannot use {}: {error}", self.folder.join(INDEX).display());
-        Error::new(ErrorKind::JournalNotWritten, message)
+    fn failure(&self, error: io::Error) -> Error {
+        Error::cannot(ErrorKind::JournalNotWritten, "use", &self.folder.join(INDEX), error)
     }
 }
 
