@@ -8,8 +8,7 @@ use crate::cause::Cause;
 use crate::counters::{Counter, Family, Selector};
 use crate::news::{Live, News};
 use crate::record::{
-    Checkpoint, DriveInfo, Evidence, Header, Hold, InStep, Line, Outcome, Record, StepName,
-    StepResult,
+    Checkpoint, DriveInfo, Evidence, Header, Hold, InStep, Line, Outcome, Record, StepResult,
 };
 use crate::reports::Source;
 use crate::{Expected, Plan, Verdict};
@@ -92,15 +91,6 @@ impl Run {
     /// From the first line to the latest, pauses included.
     pub(crate) fn seconds(&self) -> f64 {
         self.updated.duration_since(self.started).unwrap_or_default().as_secs_f64()
-    }
-
-    /// Each step's number and name, with the drive's result if it has one yet, or has failed
-    /// without finishing.
-    pub(crate) fn steps<'a>(
-        &'a self,
-        drive: &'a History,
-    ) -> impl Iterator<Item = (usize, &'a StepName, Option<&'a StepResult>)> {
-        (1..).zip(&self.header.steps).map(|(number, name)| (number, name, drive.result(number)))
     }
 
     pub(crate) fn add(&mut self, history: History) {
@@ -259,14 +249,6 @@ impl History {
             let after = self.after.iter().flatten().find(|after| after.is(before))?;
             Some((before, after.value))
         })
-    }
-
-    pub fn count_steps(&self, test: fn(&Outcome) -> bool) -> usize {
-        self.results
-            .values()
-            .chain(self.seen.values())
-            .filter(|result| test(&result.outcome))
-            .count()
     }
 }
 

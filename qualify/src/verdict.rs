@@ -2,7 +2,7 @@
 //! fault of its own or of its link. Anything else is incomplete.
 
 use crate::Cause;
-use crate::record::{Header, Outcome, StepResult};
+use crate::record::{Header, Outcome};
 use crate::run::{History, Run};
 
 /// How many skipped steps a reason names.
@@ -66,16 +66,14 @@ impl Run {
     }
 
     fn recorded_verdict(&self, drive: &History) -> Verdict {
-        let has_passed =
-            |result: Option<&StepResult>| result.is_some_and(|it| it.outcome == Outcome::Passed);
+        let steps = (1..).zip(&self.header.steps);
+        let mut steps =
+            steps.map(|(number, step)| (step, drive.result(number).map(|it| it.outcome)));
         if drive.first_failure().is_some() {
             Verdict::Failed
-        } else if self.steps(drive).any(|(.., result)| result.is_none()) {
+        } else if steps.clone().any(|(_, outcome)| outcome.is_none()) {
             Verdict::Incomplete
-        } else if self
-            .steps(drive)
-            .any(|(_, step, result)| step.kind != "limit" && has_passed(result))
-        {
+        } else if steps.any(|(step, it)| step.kind != "limit" && it == Some(Outcome::Passed)) {
             Verdict::Passed
         } else if self.header.plan_version < 2 {
             Verdict::Skipped
@@ -84,15 +82,8 @@ impl Run {
         }
     }
 
-    /// Why a drive has its verdict, in a line.
-    pub(crate) fn reason(&self, drive: &History) -> String {
-        let earlier = (1..).zip(&drive.attempts).map(|(n, it)| format!("attempt {n} failed: {it}"));
-        let now = drive.failure(&self.header).unwrap_or_else(|| self.shortfall(drive));
-        [now].into_iter().chain(earlier).filter(|it| !it.is_empty()).collect::<Vec<_>>().join("; ")
-    }
-
     /// What a drive that has not failed has not done.
-    fn shortfall(&self, drive: &History) -> String {
+    pub(crate) fn shortfall(&self, drive: &History) -> String {
         let name = |step| self.header.step(step).0;
         let (done, all) = (drive.results.len(), self.header.steps.len());
         let skipped: Vec<_> =

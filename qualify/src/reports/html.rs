@@ -7,7 +7,10 @@ use maud::{Markup, PreEscaped, html};
 use uahci_text::units;
 
 use super::hosts::IN_DOUBT;
-use super::{HTML, History, Run, StepResult, Subject, Verdict, details, overview, plots};
+use super::{
+    DriveReport, HTML, History, Run, StepReport, StepResult, Subject, Verdict, details, overview,
+    plots,
+};
 use crate::page::page;
 use crate::record::{Evidence, VERSION};
 
@@ -20,10 +23,9 @@ const DRIVES_PER_PAGE: usize = 100;
 /// A drive, and where the report has its steps.
 pub struct Entry<'a> {
     pub verdict: Verdict,
-    pub run: &'a Run,
-    pub drive: &'a History,
-    /// The places of the run among all, and of the drive in the run.
-    pub place: (usize, usize),
+    pub drive: DriveReport<'a>,
+    /// Its place among the drives of all the runs, in their own order.
+    pub place: usize,
     number: usize,
     page: Option<usize>,
 }
@@ -45,7 +47,7 @@ pub fn is_further_page(name: &str) -> bool {
 
 /// The front page comes last, so that its links lead somewhere as soon as it is there.
 pub fn pages(subject: Subject<'_>) -> impl Iterator<Item = (String, String)> {
-    let entries = entries(subject.runs);
+    let entries = entries(subject);
     let further = entries.last().and_then(|last| last.page).unwrap_or(0);
     (0..=further).map(move |index| {
         match entries.chunks(DRIVES_PER_PAGE).nth(index).filter(|_| index < further) {
@@ -56,14 +58,17 @@ pub fn pages(subject: Subject<'_>) -> impl Iterator<Item = (String, String)> {
 }
 
 /// Those that need attention come first.
-fn entries(runs: &[Run]) -> Vec<Entry<'_>> {
-    let mut entries = Vec::new();
-    for (nth, run) in runs.iter().enumerate() {
-        entries.extend(run.drives.iter().enumerate().map(|(position, drive)| {
-            let (verdict, place) = (run.verdict(drive), (nth, position));
-            Entry { verdict, run, drive, place, number: 0, page: None }
-        }));
-    }
+fn entries(subject: Subject<'_>) -> Vec<Entry<'_>> {
+    let drives = subject.drives().enumerate();
+    let mut entries: Vec<_> = drives
+        .map(|(place, drive)| Entry {
+            verdict: drive.verdict(),
+            drive,
+            place,
+            number: 0,
+            page: None,
+        })
+        .collect();
     entries.sort_by_key(|entry| entry.verdict);
     let is_split = entries.len() > MOST_IN_ONE_FILE;
     for (number, entry) in entries.iter_mut().enumerate() {
@@ -122,7 +127,7 @@ fn head(is_live: bool) -> Markup {
 
 fn simulated(entries: &[Entry<'_>]) -> Markup {
     html! {
-        @if entries.iter().any(|entry| entry.drive.info.simulated) {
+        @if entries.iter().any(|entry| entry.drive.history.info.simulated) {
             p.notice { "Drives marked as simulated are software. Their results say nothing about hardware." }
         }
     }
@@ -150,13 +155,13 @@ fn plans(runs: &[Run]) -> Markup {
 }
 
 fn section(entry: &Entry<'_>) -> Markup {
-    html! { "\n" section id={ "drive-" (entry.number) } { (one_drive(entry.run, entry.verdict, entry.drive)) } }
+    html! { "\n" section id={ "drive-" (entry.number) } { (one_drive(entry.drive)) } }
 }
 
 fn verdicts(subject: Subject<'_>, entries: &[Entry<'_>]) -> Markup {
     let runs = subject.runs;
-    let has_bays = entries.iter().any(|entry| entry.drive.info.origin.bay.is_some());
-    let place = |run: &Run, target: &str, bay: Option<&String>| {
+    let has_bays = entries.iter().any(|entry| entry.drive.bay().is_some());
+    let place = |run: &Run, target: &str, bay: Option<&str>| {
         html! {
             @if let Some(name) = run.name() { td.name { (name) } }
             td.name { (target) }
@@ -183,16 +188,16 @@ fn verdicts(subject: Subject<'_>, entries: &[Entry<'_>]) -> Markup {
                     }
                 }
                 @for entry in entries {
-                    @let Entry { verdict, run, drive, .. } = *entry;
+                    @let Entry { verdict, drive, .. } = *entry;
                     tr {
                         td { (badge(verdict.name())) }
                         td.name { a href=(entry.url()) { (serial(drive)) } }
-                        td.name { (drive.info.model_name) }
-                        (place(run, &drive.info.place(), drive.info.origin.bay.as_ref()))
-                        td.number { (drive.temperatures.hottest().map(units::celsius).unwrap_or_default()) }
-                        (count(run.bad_sectors(drive)))
-                        (count(drive.warnings.len() as u64))
-                        td { (run.summary(drive)) }
+                        td.name { (drive.history.info.model_name) }
+                        (place(drive.run, &drive.place(), drive.bay()))
+                        td.number { (drive.history.temperatures.hottest().map(units::celsius).unwrap_or_default()) }
+                        (count(drive.bad_sectors()))
+                        (count(drive.warnings().len() as u64))
+                        td { (drive.reason()) }
                     }
                 }
             }
@@ -200,41 +205,41 @@ fn verdicts(subject: Subject<'_>, entries: &[Entry<'_>]) -> Markup {
     }
 }
 
-fn one_drive(run: &Run, verdict: Verdict, drive: &History) -> Markup {
-    let info = &drive.info;
+fn one_drive(drive: DriveReport<'_>) -> Markup {
+    let (run, info) = (drive.run, &drive.history.info);
     html! {
-        h2 { (serial(drive)) " " (badge(verdict.name())) }
+        h2 { (serial(drive)) " " (badge(drive.verdict().name())) }
         p.about {
             @if info.capacity_bytes > 0 {
                 (info.model_name) ", firmware " (info.firmware_version) ", " (units::capacity(info.capacity_bytes)) ", "
             }
-            "on " (drive.info.place())
+            "on " (info.place())
             @for (key, value) in info.origin.parts() { ", " (key) " " (value) }
             @if let Some(name) = run.name() { ", run " (name) }
         }
         @if run.source.is_in_doubt { p.notice { "This is " (IN_DOUBT) "." } }
-        @for warning in &drive.warnings { p.notice { (warning) } }
+        @for warning in drive.warnings() { p.notice { (warning) } }
         table {
             thead { tr { th { "Step" } th { "Outcome" } th.number { "Time" } th { "Result" } } }
             tbody {
-                @for (number, step, result) in run.steps(drive) {
+                @for StepReport { step, name, result, hold, evidence: kept, .. } in drive.steps() {
                     tr {
-                        td.name { (number) ". " (step.name) }
+                        td.name { (step) ". " (name) }
                         td { (badge(result.map_or("incomplete", |result| result.outcome.name()))) }
                         td.number { (result.map(|result| time(result.seconds)).unwrap_or_default()) }
                         td {
                             @if let Some(result) = result { (findings(result)) }
-                            @if let Some(hold) = drive.holds.get(&number) { div { (hold) } }
-                            @if let Some(so_far) = run.under_way(drive).filter(|it| it.step == number) { (so_far) }
-                            @if let Some(kept) = drive.evidence.get(&number) { (evidence(run, kept)) }
+                            @if let Some(hold) = hold { div { (hold) } }
+                            @if let Some(so_far) = drive.under_way().filter(|it| it.step == step) { (so_far) }
+                            @if let Some(kept) = kept { (evidence(run, kept)) }
                         }
                     }
                 }
             }
         }
         // The charts escape their own text.
-        div.plots { @for plot in plots::of(run, drive) { (PreEscaped(plot.svg())) } }
-        (changes(drive))
+        div.plots { @for plot in plots::of(drive) { (PreEscaped(plot.svg())) } }
+        (changes(drive.history))
     }
 }
 
@@ -301,8 +306,8 @@ fn badge(name: &str) -> Markup {
     html! { span class={ "badge " (name) } { (name) } }
 }
 
-pub fn serial(drive: &History) -> &str {
-    Some(drive.info.serial_number.as_str()).filter(|it| !it.is_empty()).unwrap_or("unidentified")
+pub fn serial(drive: DriveReport<'_>) -> &str {
+    Some(drive.serial_number()).filter(|it| !it.is_empty()).unwrap_or("unidentified")
 }
 
 pub fn time(seconds: f64) -> String {

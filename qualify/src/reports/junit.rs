@@ -1,36 +1,31 @@
 //! `junit.xml`: a suite for each drive and a case for each step.
 
-use std::collections::BTreeSet;
-
 use maud::{Markup, html};
 
 use super::hosts::IN_DOUBT;
-use super::{History, Run, StepResult, Subject, Verdict, details, total};
+use super::{DriveReport, Run, StepReport, Subject, Verdict, details, distinct, total};
 use crate::record::{Hold, Outcome, VERSION};
 
 pub fn render(subject: Subject<'_>) -> String {
     let runs = subject.runs;
-    let sum = |count: &dyn Fn(&Run, &History) -> usize| {
-        total(runs, |run| run.drives.iter().map(|drive| count(run, drive)).sum())
-    };
+    let sum = |count: fn(DriveReport<'_>) -> usize| subject.drives().map(count).sum::<usize>();
     // Drives that are no longer listed must not let the whole look clean.
     let omits =
         |run: &Run| run.unlisted.iter().any(|(it, count)| *it < Verdict::Skipped && *count > 0);
     let others = total(runs, |run| run.unreachable.len() + usize::from(omits(run)))
         + subject.absent_hosts().count();
-    let plans: BTreeSet<_> = runs.iter().map(|run| run.header.plan.as_str()).collect();
+    let plans = distinct(runs.iter().map(|run| run.header.plan.as_str()));
     let xml = html! {
-        testsuites name=(Vec::from_iter(plans).join(", "))
-            tests=(sum(&|run, _| cases(run)) + others)
-            failures=(sum(&|_, drive| failures(drive))) errors=(sum(&unfinished) + others)
+        testsuites name=(plans.join(", ")) tests=(sum(cases) + others)
+            failures=(sum(failures)) errors=(sum(errors) + others)
             time=(format!("{:.3}", runs.iter().map(Run::seconds).sum::<f64>()))
         {
             "\n"
             @for host in subject.absent_hosts() {
-                (lone_error(&format!("host {}", host.name()), "results", host.state(), host.reason()))
+                (lone_error(&format!("host {}", host.name), "results", &host.state.to_string(), &host.reason))
             }
             @for run in runs {
-                @for drive in &run.drives { (suite(run, drive)) "\n" }
+                @for drive in run.drives() { (suite(drive)) "\n" }
                 @if let Some(omission) = run.omission().filter(|_| omits(run)) {
                     (lone_error("earlier drives", "verdicts", "unlisted", &omission))
                 }
@@ -56,8 +51,9 @@ fn lone_error(suite: &str, case: &str, kind: &str, message: &str) -> Markup {
     }
 }
 
-fn suite(run: &Run, drive: &History) -> Markup {
-    let info = &drive.info;
+fn suite(drive: DriveReport<'_>) -> Markup {
+    let DriveReport { run, history } = drive;
+    let info = &history.info;
     let properties = [
         ("format_version", VERSION.to_string()),
         ("target", info.target.clone()),
@@ -68,13 +64,13 @@ fn suite(run: &Run, drive: &History) -> Markup {
     ];
     let origin = info.origin.parts().chain(run.name().map(|name| ("run", name)));
     let properties = properties.into_iter().chain(origin.map(|(key, value)| (key, value.into())));
-    let earlier = drive.attempts.iter().map(|failure| ("earlier_failure", failure.clone()));
+    let earlier = history.attempts.iter().map(|failure| ("earlier_failure", failure.clone()));
     let properties = properties.chain(earlier);
     let id = run.unique(&info.id);
-    let seconds: f64 = drive.results.values().map(|result| result.seconds).sum();
+    let seconds: f64 = history.results.values().map(|result| result.seconds).sum();
     html! {
-        testsuite name=(id) tests=(cases(run)) failures=(failures(drive))
-            errors=(unfinished(run, drive)) skipped=(drive.count_steps(|it| *it == Outcome::Skipped))
+        testsuite name=(id) tests=(cases(drive)) failures=(failures(drive)) errors=(errors(drive))
+            skipped=(drive.steps().filter(|it| it.outcome() == Some(Outcome::Skipped)).count())
             time=(format!("{seconds:.3}"))
         {
             "\n"
@@ -84,19 +80,17 @@ fn suite(run: &Run, drive: &History) -> Markup {
                 testcase name="copy" classname=(id) { error type="incomplete" message=(IN_DOUBT) {} }
                 "\n"
             }
-            @for (number, step, result) in run.steps(drive) {
-                testcase name={ (number) ". " (step.name) } classname=(id)
-                    time=(format!("{:.3}", result.map_or(0.0, |result| result.seconds)))
-                {
-                    (case(result, drive.holds.get(&number)))
-                }
+            @for step in drive.steps() {
+                testcase name={ (step.step) ". " (step.name) } classname=(id)
+                    time=(format!("{:.3}", step.result.map_or(0.0, |result| result.seconds)))
+                { (case(step)) }
                 "\n"
             }
         }
     }
 }
 
-fn case(result: Option<&StepResult>, hold: Option<&Hold>) -> Markup {
+fn case(StepReport { result, hold, .. }: StepReport<'_>) -> Markup {
     let Some(result) = result else {
         let why = hold.map_or("the run has not finished this step".into(), Hold::to_string);
         return html! { error type="incomplete" message=(why) {} };
@@ -111,15 +105,14 @@ fn case(result: Option<&StepResult>, hold: Option<&Hold>) -> Markup {
     }
 }
 
-fn cases(run: &Run) -> usize {
-    run.header.steps.len() + usize::from(run.source.is_in_doubt)
+fn cases(drive: DriveReport<'_>) -> usize {
+    drive.steps().count() + usize::from(drive.run.source.is_in_doubt)
 }
 
-fn failures(drive: &History) -> usize {
-    drive.count_steps(|outcome| matches!(outcome, Outcome::Failed { .. }))
+fn failures(drive: DriveReport<'_>) -> usize {
+    drive.steps().filter_map(|step| step.result?.cause()).count()
 }
 
-fn unfinished(run: &Run, drive: &History) -> usize {
-    run.steps(drive).filter(|(.., result)| result.is_none()).count()
-        + usize::from(run.source.is_in_doubt)
+fn errors(drive: DriveReport<'_>) -> usize {
+    cases(drive) - drive.steps().filter_map(StepReport::outcome).count()
 }

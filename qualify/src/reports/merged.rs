@@ -1,14 +1,13 @@
 //! The reports of one run or of several, made again from their journals alone.
 
 use std::collections::HashMap;
-use std::fmt::Write;
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 use std::time::SystemTime;
 
 use uahci_text::printable;
 
-use super::hosts::{Host, Roll};
+use super::hosts::Host;
 use super::{HTML, Run, Subject, Verdict, is_report};
 use crate::{Error, ErrorKind, Result, journal};
 
@@ -19,6 +18,8 @@ pub struct Source {
     pub name: Option<String>,
     /// Whether this is a copy that its host has not confirmed to be its run as it is now.
     pub is_in_doubt: bool,
+    /// Canonical.
+    pub folder: PathBuf,
     /// A relative URL that ends in a slash, or nothing for the reports' own folder.
     link: String,
 }
@@ -34,7 +35,6 @@ impl Source {
 #[derive(Debug)]
 pub struct Results {
     runs: Vec<Run>,
-    folders: Vec<PathBuf>,
     hosts: Vec<Host>,
     asked: Option<SystemTime>,
 }
@@ -42,40 +42,21 @@ pub struct Results {
 impl Results {
     /// Reads the journal in each folder. Of two copies of one run, the one that goes further counts.
     pub fn read(folders: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self> {
-        let (mut results, mut copies) = (Self::empty(), HashMap::new());
+        let mut runs = Vec::new();
         for folder in folders {
             let folder = match folder.as_ref() {
                 file if file.ends_with(journal::NAME) => file.with_file_name("."),
                 folder => folder.into(),
             };
-            let run = Run::read(&folder)?;
-            let copies = copies.entry((run.header.stamp, run.started)).or_default();
-            results.add(run, &folder, copies)?;
+            add(&mut runs, &folder)?;
         }
-        if results.runs.is_empty() {
+        if runs.is_empty() {
             return Err(Error::input("no folder of results was named"));
         }
-        if let [run] = results.runs.as_mut_slice() {
+        if let [run] = runs.as_mut_slice() {
             run.source.name = None;
         }
-        results.recall_failures();
-        Ok(results)
-    }
-
-    /// Reads a list of hosts, in JSON of up to 16 MiB, and the copies of their runs that it names.
-    /// A host whose copy is missing, damaged or out of date is no error, but part of the results.
-    pub fn read_hosts(list: impl AsRef<Path>) -> Result<Self> {
-        let roll = Roll::read(list.as_ref())?;
-        let mut results = Self { asked: Some(roll.asked), ..Self::empty() };
-        for (host, copy) in roll.call() {
-            results.hosts.push(host);
-            if let Some((run, folder)) = copy {
-                results.runs.push(run);
-                results.folders.push(folder);
-            }
-        }
-        results.recall_failures();
-        Ok(results)
+        Ok(Self::of(runs, Vec::new(), None))
     }
 
     /// The hosts that were listed, and whose runs as they are now these results lack.
@@ -105,64 +86,68 @@ impl Results {
         let out = fs::create_dir_all(folder).and_then(|()| folder.canonicalize());
         let out = out.map_err(|error| unusable(folder, &error))?;
         let mut entries = fs::read_dir(&out).map_err(|error| unusable(folder, &error))?.flatten();
-        if self.folders != [out.clone()]
-            && entries.any(|entry| !is_report(&entry.file_name().to_string_lossy()))
-        {
+        let is_own = matches!(&self.runs[..], [run] if run.source.folder == out);
+        if !is_own && entries.any(|entry| !is_report(&entry.file_name().to_string_lossy())) {
             let message = format!("{} holds something other than reports", folder.display());
             return Err(Error::new(ErrorKind::NotEmpty, message));
         }
-        for (run, folder) in self.runs.iter_mut().zip(&self.folders) {
-            run.source.link = link(&out, folder);
+        for run in &mut self.runs {
+            run.source.link = link(&out, &run.source.folder);
         }
         self.subject().write(folder).map(|()| folder.join(HTML))
-    }
-
-    fn empty() -> Self {
-        Self { runs: Vec::new(), folders: Vec::new(), hosts: Vec::new(), asked: None }
     }
 
     fn subject(&self) -> Subject<'_> {
         Subject { runs: &self.runs, hosts: &self.hosts, asked: self.asked }
     }
 
-    /// `copies` has the places of the runs so far that began as this one did.
-    fn add(&mut self, mut run: Run, folder: &Path, copies: &mut Vec<usize>) -> Result<()> {
-        let found = folder.canonicalize().map_err(|error| unusable(folder, &error))?;
-        run.source.name = Some(printable(folder.to_string_lossy().trim_end_matches(['/', '.'])))
-            .filter(|name| !name.is_empty())
-            .or_else(|| Some(printable(&found.to_string_lossy())));
-        // Copies that were each resumed have lines of their own, and both stay.
-        for &other in copies.iter() {
-            if journal::begins_with(&self.folders[other], &found) {
-                return Ok(());
-            } else if journal::begins_with(&found, &self.folders[other]) {
-                (self.runs[other], self.folders[other]) = (run, found);
-                return Ok(());
-            }
-        }
-        copies.push(self.runs.len());
-        self.runs.push(run);
-        self.folders.push(found);
-        Ok(())
-    }
-
     /// A drive that passes in one run must not hide that it failed in another.
-    fn recall_failures(&mut self) {
+    pub(super) fn of(mut runs: Vec<Run>, hosts: Vec<Host>, asked: Option<SystemTime>) -> Self {
         let mut failures = HashMap::new();
-        for run in &self.runs {
+        for run in &runs {
             for drive in run.drives.iter().filter(|drive| run.verdict(drive) == Verdict::Failed) {
                 let (serial, model) = (&drive.info.serial_number, &drive.info.model_name);
                 failures.insert((serial.clone(), model.clone()), run.source.name.clone());
             }
         }
-        for run in &mut self.runs {
+        for run in &mut runs {
             for drive in run.drives.iter_mut().filter(|it| !it.info.serial_number.is_empty()) {
                 let key = (drive.info.serial_number.clone(), drive.info.model_name.clone());
                 let elsewhere = failures.get(&key).filter(|name| **name != run.source.name);
                 drive.failed_in = elsewhere.cloned().flatten();
             }
         }
+        Self { runs, hosts, asked }
     }
+}
+
+impl Run {
+    /// Whether one of the two is a copy of the other, or was once.
+    pub(super) fn began_as(&self, other: &Self) -> bool {
+        (self.header.stamp, self.started) == (other.header.stamp, other.started)
+    }
+}
+
+/// Adds the run in `folder`, unless one of `runs` holds all of it.
+fn add(runs: &mut Vec<Run>, folder: &Path) -> Result<()> {
+    let mut run = Run::read(folder)?;
+    let found = folder.canonicalize().map_err(|error| unusable(folder, &error))?;
+    run.source.name = Some(printable(folder.to_string_lossy().trim_end_matches(['/', '.'])))
+        .filter(|name| !name.is_empty())
+        .or_else(|| Some(printable(&found.to_string_lossy())));
+    run.source.folder = found;
+    // Copies that were each resumed have lines of their own, and both stay.
+    for other in runs.iter_mut() {
+        let (old, new) = (&other.source.folder, &run.source.folder);
+        if other.began_as(&run) && journal::begins_with(old, new) {
+            return Ok(());
+        } else if other.began_as(&run) && journal::begins_with(new, old) {
+            *other = run;
+            return Ok(());
+        }
+    }
+    runs.push(run);
+    Ok(())
 }
 
 fn unusable(folder: &Path, error: &std::io::Error) -> Error {
@@ -178,11 +163,9 @@ fn link(from: &Path, to: &Path) -> String {
 }
 
 fn encoded(path: &[u8]) -> String {
-    path.iter().fold(String::new(), |mut url, &byte| {
-        let _ = match byte.is_ascii_alphanumeric() || b"-_./".contains(&byte) {
-            true => url.write_char(byte.into()),
-            false => write!(url, "%{byte:02X}"),
-        };
-        url
-    })
+    let encode = |&byte: &u8| match byte.is_ascii_alphanumeric() || b"-_./".contains(&byte) {
+        true => char::from(byte).to_string(),
+        false => format!("%{byte:02X}"),
+    };
+    path.iter().map(encode).collect()
 }

@@ -1,10 +1,12 @@
 //! `metrics.prom`, in the text format of the Prometheus textfile collector.
 
+use std::collections::HashSet;
 use std::time::SystemTime;
 
 use uahci_text::gauges::{Gauge, Gauges};
 
-use super::{History, Run, Subject, Verdict};
+use super::{DriveReport, Run, StepReport, Subject, Verdict};
+use crate::Cause;
 use crate::record::VERSION;
 
 type Labels<'a> = [(&'a str, &'a str)];
@@ -49,13 +51,13 @@ impl Samples {
         for (verdict, count) in counts.into_iter().chain([("unreachable", run.unreachable.len())]) {
             self.add(DRIVES, &[plan, &[("verdict", verdict)]], count as f64);
         }
-        run.drives.iter().for_each(|drive| self.add_drive(run, drive));
+        run.drives().for_each(|drive| self.add_drive(drive));
     }
 
-    fn add_drive(&mut self, run: &Run, drive: &History) {
-        let (info, verdict) = (&drive.info, run.verdict(drive));
+    fn add_drive(&mut self, drive: DriveReport<'_>) {
+        let (history, info, verdict) = (drive.history, &drive.history.info, drive.verdict());
         let own: &Labels<'_> = &[("drive", &info.id), ("simulated", &info.simulated.to_string())];
-        let cause = drive.first_failure().map(|(_, cause, _)| cause.key()).unwrap_or_default();
+        let cause = drive.cause().map(Cause::key).unwrap_or_default();
         let about: &Labels<'_> = &[
             ("target", &info.target),
             ("model", &info.model_name),
@@ -64,48 +66,44 @@ impl Samples {
             ("cause", &cause),
         ];
         self.add(DRIVE, &[own, about, &Vec::from_iter(info.origin.parts())], 1.0);
-        self.add(DRIVE_BAD, &[own], run.bad_sectors(drive) as f64);
-        self.add(WARNINGS, &[own], drive.warnings.len() as f64);
-        self.add(RETRIED, &[own], drive.attempts.len() as f64);
+        self.add(DRIVE_BAD, &[own], drive.bad_sectors() as f64);
+        self.add(WARNINGS, &[own], history.warnings.len() as f64);
+        self.add(RETRIED, &[own], history.attempts.len() as f64);
         self.add(FAILED, &[own], u8::from(verdict == Verdict::Failed).into());
-        drive.temperatures.hottest().inspect(|&hottest| self.add(HOTTEST, &[own], hottest.into()));
-        let mut seen = Vec::new();
-        for (before, after) in drive.changes().filter(|(before, after)| before.value != *after) {
+        history
+            .temperatures
+            .hottest()
+            .inspect(|&hottest| self.add(HOTTEST, &[own], hottest.into()));
+        let mut seen = HashSet::new();
+        for (before, after) in history.changes().filter(|(before, after)| before.value != *after) {
             // A drive may list an attribute twice, and a repeated series spoils the whole file.
-            let counter = before.selector.to_string();
-            if !seen.contains(&counter) {
-                self.add(
-                    GROWTH,
-                    &[own, &[("counter", &counter)]],
-                    after as f64 - before.value as f64,
-                );
-                seen.push(counter);
+            let (counter, growth) =
+                (before.selector.to_string(), after as f64 - before.value as f64);
+            if seen.insert(counter.clone()) {
+                self.add(GROWTH, &[own, &[("counter", &counter)]], growth);
             }
         }
-        let under_way = run.under_way(drive);
-        for (number, step, result) in run.steps(drive) {
-            let step: &Labels<'_> = &[("step", &number.to_string()), ("name", &step.name)];
+        let under_way = drive.under_way();
+        for StepReport { step: number, name, result, .. } in drive.steps() {
+            let step: &Labels<'_> = &[("step", &number.to_string()), ("name", name)];
             if let Some(so_far) = under_way.filter(|it| it.step == number) {
                 self.add(BAD, &[own, step], so_far.bad_sectors as f64);
-                so_far
-                    .percent
-                    .inspect(|&it| self.add(PROGRESS, &[own, step], f64::from(it) / 100.0));
+                let ratio = so_far.percent.map(|percent| f64::from(percent) / 100.0);
+                ratio.inspect(|&ratio| self.add(PROGRESS, &[own, step], ratio));
                 continue;
             }
             let Some(result) = result else { continue };
             self.add(STEP, &[own, step, &[("outcome", result.outcome.name())]], result.seconds);
             let findings = &result.findings;
-            let bad = findings.bad_sectors();
-            if bad > 0 || !findings.measurements.is_empty() {
-                self.add(BAD, &[own, step], bad as f64);
+            if findings.bad_sectors() > 0 || !findings.measurements.is_empty() {
+                self.add(BAD, &[own, step], findings.bad_sectors() as f64);
             }
             for measured in &findings.measurements {
                 let direction: &Labels<'_> = &[("direction", &measured.direction.to_string())];
                 self.add(RATE, &[own, step, direction], measured.bytes_per_second());
                 self.add(IOPS, &[own, step, direction], measured.iops());
-                for &(percent, nanos) in
-                    measured.percentiles.iter().chain(&[(100.0, measured.max_latency_ns)])
-                {
+                let longest = (100.0, measured.max_latency_ns);
+                for &(percent, nanos) in measured.percentiles.iter().chain([&longest]) {
                     let percentile: &Labels<'_> = &[("percentile", &percent.to_string())];
                     self.add(LATENCY, &[own, step, direction, percentile], nanos as f64 / 1e9);
                 }
@@ -122,7 +120,7 @@ pub fn render(subject: Subject<'_>) -> String {
     let mut samples = Samples { gauges: Gauges::with_prefix("uahci_qualify_"), run: None };
     subject.asked.inspect(|&asked| samples.add(ASKED, &[], timestamp(asked)));
     for host in subject.hosts {
-        let labels: &Labels<'_> = &[("host", host.name()), ("state", host.state())];
+        let labels: &Labels<'_> = &[("host", &host.name), ("state", &host.state.to_string())];
         samples.add(HOST, &[labels], u8::from(!host.is_current()).into());
     }
     subject.runs.iter().for_each(|run| samples.add_run(run));

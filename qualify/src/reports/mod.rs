@@ -8,9 +8,9 @@ mod metrics;
 mod ocp;
 mod overview;
 mod plots;
-mod standing;
 mod verdicts;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::SystemTime;
 use std::{fs, io};
@@ -73,6 +73,10 @@ impl<'a> Subject<'a> {
         Ok(())
     }
 
+    fn drives(self) -> impl Iterator<Item = DriveReport<'a>> {
+        self.runs.iter().flat_map(Run::drives)
+    }
+
     /// The hosts whose present results are not among the runs.
     fn absent_hosts(self) -> impl Iterator<Item = &'a Host> {
         self.hosts.iter().filter(|host| !host.is_current())
@@ -91,6 +95,11 @@ impl<'a> Subject<'a> {
 fn is_report(name: &str) -> bool {
     let name = name.strip_prefix('.').and_then(|it| it.strip_suffix(".new")).unwrap_or(name);
     name == HTML || html::is_further_page(name) || FOR_PROGRAMS.iter().any(|it| it.0 == name)
+}
+
+/// Each of them once, in order.
+fn distinct<'a>(all: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    Vec::from_iter(BTreeSet::from_iter(all))
 }
 
 fn total(runs: &[Run], count: impl Fn(&Run) -> usize) -> usize {

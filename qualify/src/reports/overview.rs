@@ -22,12 +22,9 @@ pub fn about(runs: &[Run]) -> Markup {
     let Some(started) = runs.iter().map(|run| run.started).min() else { return html! {} };
     let latest = runs.iter().map(|run| run.updated).fold(started, Ord::max);
     let mut shared = BTreeMap::<_, BTreeSet<_>>::new();
-    for (key, value) in
-        runs.iter().flat_map(|run| &run.drives).flat_map(|it| it.info.origin.parts())
-    {
-        if key != "bay" && (key != "host" || runs.len() == 1) {
-            shared.entry(key).or_default().insert(value);
-        }
+    let origins = runs.iter().flat_map(|run| &run.drives).flat_map(|it| it.info.origin.parts());
+    for (key, value) in origins.filter(|it| it.0 != "bay" && (it.0 != "host" || runs.len() == 1)) {
+        shared.entry(key).or_default().insert(value);
     }
     let resumes: u64 = runs.iter().map(|run| u64::from(run.resumes)).sum();
     html! {
@@ -58,7 +55,7 @@ impl Row<'_> {
     }
 
     fn name(&self) -> Option<&str> {
-        self.host.map(Host::name).or_else(|| self.run?.name())
+        self.host.map(|host| &*host.name).or_else(|| self.run?.name())
     }
 
     /// Those that need attention are the least.
@@ -73,13 +70,13 @@ pub fn map(subject: Subject<'_>, entries: &[Entry<'_>]) -> Markup {
     let mut by_place = Vec::from_iter(entries);
     by_place.sort_by_key(|entry| entry.place);
     let mut rest = by_place.as_slice();
-    let mut hosts: HashMap<_, _> = subject.hosts.iter().map(|host| (host.name(), host)).collect();
+    let mut hosts: HashMap<_, _> = subject.hosts.iter().map(|host| (&*host.name, host)).collect();
     let mut rows = Vec::new();
     for run in subject.runs {
         let drives = rest.split_off(..run.drives.len()).unwrap_or_default();
         rows.push(Row { host: run.name().and_then(|it| hosts.remove(it)), run: Some(run), drives });
     }
-    let bare = subject.hosts.iter().filter(|host| hosts.contains_key(host.name()));
+    let bare = subject.hosts.iter().filter(|host| hosts.contains_key(&*host.name));
     rows.extend(bare.map(|host| Row { host: Some(host), run: None, drives: &[] }));
     rows.sort_by_key(Row::rank);
     let absent = rows.iter().filter(|row| row.is_absent()).count();
@@ -101,9 +98,9 @@ fn one_row(row: &Row<'_>) -> Markup {
             @if let Some(name) = row.name() { td.name { b { (name) } } }
             td {
                 @if let Some(host) = row.host.filter(|_| row.is_absent()) {
-                    div { span.badge.failed { (host.state().replace('-', " ")) } " " (host.reason()) }
-                } @else if let Some(host) = row.host.filter(|host| !host.reason().is_empty()) {
-                    div.detail { (host.reason()) }
+                    div { span.badge.failed { (host.state.to_string().replace('-', " ")) } " " (host.reason) }
+                } @else if let Some(host) = row.host.filter(|host| !host.reason.is_empty()) {
+                    div.detail { (host.reason) }
                 }
                 div.tiles {
                     @for entry in row.drives { (tile(entry)) }
@@ -123,9 +120,9 @@ fn one_row(row: &Row<'_>) -> Markup {
 
 /// It bears the name of the bay, or else the number of the port.
 fn tile(entry: &Entry<'_>) -> Markup {
-    let (info, verdict) = (&entry.drive.info, entry.verdict.name());
+    let (info, verdict) = (&entry.drive.history.info, entry.verdict.name());
     let port = info.target.rsplit_once('/').map_or("·", |(_, port)| port);
-    let is_warned = entry.verdict == Verdict::Passed && !entry.drive.warnings.is_empty();
+    let is_warned = entry.verdict == Verdict::Passed && !entry.drive.warnings().is_empty();
     html! {
         a class={ (verdict) @if is_warned { " warned" } } href=(entry.url())
             title={ (serial(entry.drive)) " on " (info.place()) ": " (verdict) @if is_warned { ", with warnings" } }

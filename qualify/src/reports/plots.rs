@@ -2,17 +2,18 @@
 
 use uahci_text::chart::{self, Axis, Chart};
 
-use super::{History, Run};
+use super::DriveReport;
 use crate::findings::Measurement;
 
 /// The plots for which the drive has data.
-pub fn of(run: &Run, drive: &History) -> Vec<Chart> {
+pub fn of(drive: DriveReport<'_>) -> Vec<Chart> {
     let mut measured: Vec<(String, &Measurement, bool)> = Vec::new();
-    for (number, step, result) in run.steps(drive) {
-        let all = result.map_or(&[][..], |result| &result.findings.measurements);
+    for step in drive.steps() {
+        let all = step.result.map_or(&[][..], |result| &result.findings.measurements);
         // A mixed load has one timeline for both of its directions.
         let is_mixed = all.iter().any(|it| it.longest_by_progress.is_empty());
-        measured.extend(all.iter().map(|it| (format!("{number}. {}", step.name), it, is_mixed)));
+        measured
+            .extend(all.iter().map(|it| (format!("{}. {}", step.step, step.name), it, is_mixed)));
     }
     let mut plots = Vec::new();
     if !measured.is_empty() {
@@ -32,17 +33,17 @@ pub fn of(run: &Run, drive: &History) -> Vec<Chart> {
         }
         plots.extend([by_rank, by_way]);
     }
-    plots.extend(temperature(run, drive));
+    plots.extend(temperature(drive));
     plots
 }
 
-fn temperature(run: &Run, drive: &History) -> Option<Chart> {
+fn temperature(DriveReport { run, history }: DriveReport<'_>) -> Option<Chart> {
     let (unit, title) = match run.seconds() {
         ..300.0 => (1.0, "Seconds into the run"),
         ..10_800.0 => (60.0, "Minutes into the run"),
         _ => (3600.0, "Hours into the run"),
     };
-    let points = drive.temperatures.points();
+    let points = history.temperatures.points();
     let end = points.last()?.0 / unit;
     let limit = run.header.temperature_limit.map(f64::from);
     let chart = Chart::new("Temperature", Axis::linear(title), Axis::linear("°C"))

@@ -1,12 +1,16 @@
 //! A run's results as its caller sees them.
 
+use std::collections::HashSet;
+use std::fmt;
 use std::path::Path;
 
 use serde::{Serialize, Serializer};
+use uahci_text::units;
 
+use super::hosts::IN_DOUBT;
 use super::{History, Run, StepResult, Verdict};
-use crate::record::{DriveInfo, Evidence};
-use crate::{Cause, Outcome};
+use crate::record::{DriveInfo, Evidence, Hold};
+use crate::{Activity, Cause, Direction, Outcome};
 
 impl Run {
     /// The drives, in the order in which they joined the run.
@@ -29,6 +33,11 @@ impl Run {
         self.source.name.as_deref()
     }
 
+    /// What tells a drive or a target from all others, those of merged runs included.
+    pub(super) fn unique(&self, id: &str) -> String {
+        self.name().map_or_else(|| id.into(), |run| format!("{id} in {run}"))
+    }
+
     /// A line that names the ports which had no drive to test, if there were any.
     pub fn vacancies(&self) -> Option<String> {
         let alike = |ports: &[(String, String)]| {
@@ -49,8 +58,8 @@ impl Run {
 /// One drive of a [`Run`]. It serializes as a line of `uahci qualify --json`.
 #[derive(Clone, Copy, Debug)]
 pub struct DriveReport<'a> {
-    run: &'a Run,
-    history: &'a History,
+    pub(super) run: &'a Run,
+    pub(super) history: &'a History,
 }
 
 impl<'a> DriveReport<'a> {
@@ -86,7 +95,18 @@ impl<'a> DriveReport<'a> {
 
     /// Why it has its verdict, in a line, which may be empty.
     pub fn reason(self) -> String {
-        self.run.summary(self.history)
+        let Self { run, history } = self;
+        let percent = self.under_way().and_then(|it| Some((it.step, it.percent?)));
+        let mut parts = Vec::from_iter(run.source.is_in_doubt.then(|| IN_DOUBT.into()));
+        parts.push(history.failure(&run.header).unwrap_or_else(|| run.shortfall(history)));
+        parts.extend(
+            (1..).zip(&history.attempts).map(|(n, it)| format!("attempt {n} failed: {it}")),
+        );
+        parts.extend(percent.map(|(step, percent)| format!("step {step} is {percent}% done")));
+        parts.extend(history.failed_in.iter().map(|run| format!("it FAILED in the run {run}")));
+        parts.extend(history.remark.clone());
+        parts.retain(|part| !part.is_empty());
+        parts.join("; ")
     }
 
     /// The run that it is part of.
@@ -104,9 +124,20 @@ impl<'a> DriveReport<'a> {
         self.history.info.origin.bay.as_deref()
     }
 
-    /// The sectors known to be unreadable or wrong, a running step's included.
+    /// The sectors known to be unreadable or wrong, a running step's included. One that several
+    /// steps found counts once.
     pub fn bad_sectors(self) -> u64 {
-        self.run.bad_sectors(self.history)
+        let History { results, seen, unfinished, .. } = self.history;
+        let ended = results.values().chain(seen.values()).map(|result| &result.findings);
+        let steps = ended.chain(unfinished.iter().map(|(_, done)| &done.findings));
+        let steps: Vec<_> = steps.filter(|findings| findings.bad_sectors() > 0).collect();
+        let mut listed = HashSet::new();
+        for findings in steps.iter().filter(|_| steps.len() > 1) {
+            listed.extend(findings.bad_lbas.first.iter().copied());
+            listed.extend(findings.mismatches.first.iter().map(|mismatch| mismatch.lba));
+        }
+        let counts = steps.iter().map(|findings| findings.bad_sectors());
+        counts.chain(self.under_way().map(|it| it.bad_sectors)).fold(listed.len() as u64, u64::max)
     }
 
     /// The warnings of its latest health step.
@@ -116,7 +147,7 @@ impl<'a> DriveReport<'a> {
 
     /// How much of its unfinished step this process has seen done.
     pub fn percent(self) -> Option<u8> {
-        self.run.under_way(self.history)?.percent
+        self.under_way()?.percent
     }
 
     /// The latest temperature, in degrees Celsius.
@@ -126,20 +157,44 @@ impl<'a> DriveReport<'a> {
 
     /// Every step of the plan, limits included.
     pub fn steps(self) -> impl Iterator<Item = StepReport<'a>> {
-        self.run.steps(self.history).map(move |(step, name, result)| StepReport {
+        (1..).map_while(move |number| self.step(number))
+    }
+
+    /// The step with this number, counting from 1.
+    pub fn step(self, step: usize) -> Option<StepReport<'a>> {
+        let name = self.run.header.steps.get(step.wrapping_sub(1))?;
+        let (result, hold) = (self.history.result(step), self.history.holds.get(&step));
+        Some(StepReport {
             step,
             name: &name.name,
             kind: &name.kind,
             outcome: result.is_none().then_some("incomplete"),
-            message: self
-                .history
-                .holds
-                .get(&step)
-                .filter(|_| result.is_none())
-                .map(|it| &*it.reason),
-            way_on: self.history.holds.get(&step).map(|it| &*it.way_on),
+            message: hold.filter(|_| result.is_none()).map(|it| &*it.reason),
+            way_on: hold.map(|it| &*it.way_on),
+            hold,
             result,
             evidence: self.history.evidence.get(&step),
+        })
+    }
+
+    pub(super) fn under_way(self) -> Option<UnderWay> {
+        let History { unfinished, holds, live, seen, .. } = self.history;
+        let &(step, ref done) = unfinished.as_ref().filter(|it| !holds.contains_key(&it.0))?;
+        let (live, (_, kind)) = (live.filter(|live| live.step == step), self.run.header.step(step));
+        let fraction = live.map(|live| match live.activity {
+            // These write all of their range, and then read all of it.
+            Activity::Pass { direction, .. } if kind.starts_with("write-") => {
+                (live.fraction + f64::from(direction == Direction::Read)) / 2.0
+            }
+            _ => live.fraction,
+        });
+        let percent = fraction.map(|fraction| (fraction * 100.0).clamp(0.0, 99.0) as u8);
+        let seen = seen.get(&step).map_or(0, |seen| seen.findings.bad_sectors());
+        let recorded = done.findings.bad_sectors().max(seen);
+        Some(UnderWay {
+            step,
+            percent,
+            bad_sectors: recorded.max(live.map_or(0, |it| it.bad_sectors)),
         })
     }
 }
@@ -165,20 +220,16 @@ impl Serialize for DriveReport<'_> {
             steps: Vec<StepReport<'a>>,
         }
 
-        let (info, verdict, cause) = (&self.history.info, self.verdict().name(), self.cause());
-        let (reason, earlier_failures) = (self.reason(), &self.history.attempts);
-        let (run, failed_in_run) = (self.run.name(), self.history.failed_in.as_ref());
-        let (bad_sectors, warnings) = (self.bad_sectors(), self.warnings());
         Json {
-            info,
-            verdict,
-            cause,
-            run,
-            failed_in_run,
-            bad_sectors,
-            warnings,
-            reason,
-            earlier_failures,
+            info: &self.history.info,
+            verdict: self.verdict().name(),
+            cause: self.cause(),
+            run: self.run.name(),
+            failed_in_run: self.history.failed_in.as_ref(),
+            bad_sectors: self.bad_sectors(),
+            warnings: self.warnings(),
+            reason: self.reason(),
+            earlier_failures: &self.history.attempts,
             steps: self.steps().collect(),
         }
         .serialize(serializer)
@@ -188,8 +239,8 @@ impl Serialize for DriveReport<'_> {
 /// One step on one drive.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct StepReport<'a> {
-    step: usize,
-    name: &'a str,
+    pub(super) step: usize,
+    pub(super) name: &'a str,
     kind: &'a str,
     /// A result has its own.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -198,10 +249,12 @@ pub struct StepReport<'a> {
     message: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     way_on: Option<&'a str>,
+    #[serde(skip)]
+    pub(super) hold: Option<&'a Hold>,
     #[serde(flatten)]
-    result: Option<&'a StepResult>,
+    pub(super) result: Option<&'a StepResult>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    evidence: Option<&'a Evidence>,
+    pub(super) evidence: Option<&'a Evidence>,
 }
 
 impl<'a> StepReport<'a> {
@@ -223,5 +276,21 @@ impl<'a> StepReport<'a> {
     /// The sectors that could not be read, as far as they are listed.
     pub fn bad_lbas(self) -> &'a [u64] {
         self.result.map_or(&[], |result| &result.findings.bad_lbas.first)
+    }
+}
+
+/// A step that has begun and not ended.
+#[derive(Clone, Copy, Debug)]
+pub struct UnderWay {
+    pub step: usize,
+    /// Known only to the process that runs the step.
+    pub percent: Option<u8>,
+    pub bad_sectors: u64,
+}
+
+impl fmt::Display for UnderWay {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let done = self.percent.map_or("begun".into(), |percent| format!("{percent}% done"));
+        write!(f, "{done}, with {} so far", units::count(self.bad_sectors, "bad sector"))
     }
 }

@@ -137,7 +137,7 @@ impl Display {
                 format!("{}: {}{seen}", title(live.step), detail(drive, live))
             }),
             News::Ended(number) => {
-                if let Some(step) = drive.steps().nth(number.wrapping_sub(1)) {
+                if let Some(step) = drive.step(number) {
                     let outcome = step.outcome().map_or("incomplete", Outcome::name);
                     line.announce(format_args!("{}: {outcome}: {}", title(number), step.message()));
                 }
@@ -148,7 +148,7 @@ impl Display {
 }
 
 fn name(drive: DriveReport<'_>, step: usize) -> &str {
-    drive.steps().nth(step.wrapping_sub(1)).map_or("", |step| step.name())
+    drive.step(step).map_or("", |step| step.name())
 }
 
 fn detail(drive: DriveReport<'_>, live: Live) -> String {

@@ -6,8 +6,7 @@ use uahci_serve::{Job, Notice};
 pub fn post(notice: &Notice, drive: DriveReport<'_>, news: &News) {
     let job = match *news {
         News::Started(number) | News::Ended(number) | News::Advanced(Live { step: number, .. }) => {
-            let name = drive.steps().nth(number.wrapping_sub(1)).map_or("", |it| it.name());
-            let mut job = job(drive, name);
+            let mut job = job(drive, drive.step(number).map_or("", |it| it.name()));
             job.step_number = number.try_into().ok();
             job.percent = drive.percent().map(f64::from);
             job

@@ -2,11 +2,13 @@
 
 mod schema;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
 
 use self::schema::{Artifact, Dut, Hardware, Kind, Line, OfRun, OfStep, Severity, Status};
-use super::{History, Run, StepResult, Subject, Verdict, details, total};
+use super::{
+    DriveReport, History, StepReport, StepResult, Subject, Verdict, details, distinct, total,
+};
 use crate::record::Outcome;
 
 /// Lines become text at once, since as values they take several times the room.
@@ -32,7 +34,7 @@ pub fn render(subject: Subject<'_>) -> String {
     let ended = runs.iter().map(|run| run.updated).fold(started, SystemTime::max);
     let mut stream = Stream::default();
     stream.push(started, Artifact::Version { major: 2, minor: 0 });
-    stream.push(started, Artifact::Run(start(runs)));
+    stream.push(started, Artifact::Run(start(subject)));
     let error = |symptom, message| Artifact::Run(OfRun::Error { symptom, message });
     for host in subject.absent_hosts() {
         stream.push(started, error("host-missing", host.to_string()));
@@ -42,7 +44,7 @@ pub fn render(subject: Subject<'_>) -> String {
             let message = format!("{}: {reason}", run.unique(target));
             stream.push(run.started, error("not-reached", message));
         }
-        run.drives.iter().for_each(|drive| add_drive(&mut stream, run, drive));
+        run.drives().for_each(|drive| add_drive(&mut stream, drive));
     }
     if !runs.iter().any(|run| run.running) {
         stream.push(ended, Artifact::Run(end(subject)));
@@ -50,40 +52,33 @@ pub fn render(subject: Subject<'_>) -> String {
     stream.text
 }
 
-fn start(runs: &[Run]) -> OfRun<'_> {
-    fn joined<'a>(all: impl Iterator<Item = &'a str>) -> String {
-        all.collect::<BTreeSet<_>>().into_iter().collect::<Vec<_>>().join(", ")
-    }
-
-    let drives = || runs.iter().flat_map(|run| run.drives.iter().map(move |drive| (run, drive)));
+fn start(subject: Subject<'_>) -> OfRun<'_> {
+    let headers = || subject.runs.iter().map(|run| &run.header);
     let origins = |key| {
-        let parts = drives().flat_map(|(_, drive)| drive.info.origin.parts());
-        joined(parts.filter(|part| part.0 == key).map(|part| part.1))
+        let parts = subject.drives().flat_map(|drive| drive.history.info.origin.parts());
+        distinct(parts.filter(|part| part.0 == key).map(|part| part.1)).join(", ")
     };
-    let plans = joined(runs.iter().map(|run| run.header.plan.as_str()));
     let mut parameters = BTreeMap::from(["lot", "operator"].map(|key| (key, origins(key))));
-    parameters.insert("plan", plans);
+    parameters.insert("plan", distinct(headers().map(|it| &*it.plan)).join(", "));
     parameters.retain(|_, value| !value.is_empty());
-    let hardware = drives().map(|(run, History { info, .. })| Hardware {
-        hardware_info_id: run.unique(&info.id),
-        name: info.place(),
-        location: info.origin.bay.as_ref().unwrap_or(&info.target),
-        serial_number: &info.serial_number,
-        manufacturer_part_number: &info.model_name,
-        version: &info.firmware_version,
-        part_type: if info.simulated { "simulated SATA drive" } else { "SATA drive" },
-        computer_system: info.origin.host.as_deref(),
-    });
-    let host = Some(origins("host")).filter(|host| !host.is_empty());
+    let hardware =
+        subject.drives().map(|DriveReport { run, history: History { info, .. } }| Hardware {
+            hardware_info_id: run.unique(&info.id),
+            name: info.place(),
+            location: info.origin.bay.as_ref().unwrap_or(&info.target),
+            serial_number: &info.serial_number,
+            manufacturer_part_number: &info.model_name,
+            version: &info.firmware_version,
+            part_type: if info.simulated { "simulated SATA drive" } else { "SATA drive" },
+            computer_system: info.origin.host.as_deref(),
+        });
+    let host = Some(origins("host")).filter(|host| !host.is_empty()).unwrap_or("unknown".into());
     OfRun::TestRunStart {
         name: "uahci qualify",
-        version: runs.first().map_or("", |run| &run.header.uahci),
-        command_line: joined(runs.iter().map(|run| run.header.command_line.as_str())),
+        version: headers().next().map_or("", |it| &it.uahci),
+        command_line: distinct(headers().map(|it| &*it.command_line)).join(", "),
         parameters,
-        dut_info: Dut {
-            dut_info_id: host.unwrap_or_else(|| "unknown".into()),
-            hardware_infos: hardware.collect(),
-        },
+        dut_info: Dut { dut_info_id: host, hardware_infos: hardware.collect() },
     }
 }
 
@@ -103,40 +98,40 @@ fn end(subject: Subject<'_>) -> OfRun<'_> {
 }
 
 /// The drive's finished steps, and then one more that gives its verdict.
-fn add_drive<'a>(stream: &mut Stream, run: &'a Run, drive: &'a History) {
-    let id = run.unique(&drive.info.id);
+fn add_drive(stream: &mut Stream, drive: DriveReport<'_>) {
+    let (run, id) = (drive.run, drive.run.unique(drive.id()));
     let mut add = |step: &str, name: &str, times: [SystemTime; 2], body: Vec<_>, status| {
         let of_step = |artifact| Artifact::Step { test_step_id: format!("{id}/{step}"), artifact };
         stream.push(times[0], of_step(OfStep::TestStepStart { name: format!("{id}: {name}") }));
         let rest = body.into_iter().chain([OfStep::TestStepEnd { status }]);
         rest.for_each(|artifact| stream.push(times[1], of_step(artifact)));
     };
-    for (number, step, result) in run.steps(drive) {
-        let ended = drive.ended.get(&number).copied().unwrap_or(run.updated);
+    for StepReport { step: number, name, result, hold, evidence, .. } in drive.steps() {
+        let ended = drive.history.ended.get(&number).copied().unwrap_or(run.updated);
         let Some(result) = result else {
-            if let Some(hold) = drive.holds.get(&number) {
+            if let Some(hold) = hold {
                 let error = OfStep::Error { symptom: "not-done", message: hold.to_string() };
-                add(&number.to_string(), &step.name, [ended; 2], vec![error], Status::Error);
+                add(&number.to_string(), name, [ended; 2], vec![error], Status::Error);
             }
             continue;
         };
         let took = Duration::try_from_secs_f64(result.seconds).unwrap_or_default();
         let began = ended.checked_sub(took).map_or(ended, |began| began.max(run.started));
         let (mut body, status) = step_artifacts(&id, result);
-        for kept in drive.evidence.get(&number).into_iter() {
+        if let Some(kept) = evidence {
             body.extend(kept.files.iter().map(|file| OfStep::File {
                 display_name: file,
                 uri: run.source.url(&kept.folder, file),
                 is_snapshot: false,
             }));
         }
-        add(&number.to_string(), &step.name, [began, ended], body, status);
+        add(&number.to_string(), name, [began, ended], body, status);
     }
 
-    let (verdict, message) = (run.verdict(drive), run.summary(drive));
+    let (verdict, message) = (drive.verdict(), drive.reason());
     let warning =
         |text: &String| OfStep::Log { severity: Severity::Warning, message: text.clone() };
-    let mut body: Vec<_> = drive.warnings.iter().map(warning).collect();
+    let mut body: Vec<_> = drive.warnings().iter().map(warning).collect();
     let (r#type, status) = match verdict {
         Verdict::Passed => (Kind::Pass, Status::Complete),
         Verdict::Failed => (Kind::Fail, Status::Complete),
@@ -174,18 +169,14 @@ fn step_artifacts<'a>(id: &str, result: &StepResult) -> (Vec<OfStep<'a>>, Status
     body.extend(details(result).into_iter().map(log));
 
     let message = result.message.clone();
-    let diagnosis = |verdict, r#type, message| {
-        (
-            OfStep::Diagnosis { verdict, r#type, message, hardware_info_id: id.into() },
-            Status::Complete,
-        )
+    let (verdict, r#type) = match result.outcome {
+        Outcome::Failed { cause } => (cause.key(), Kind::Fail),
+        Outcome::Passed => ("step-passed".into(), Kind::Pass),
+        Outcome::Skipped => {
+            body.push(log(message));
+            return (body, Status::Skip);
+        }
     };
-    let (last, status) = match (result.cause(), result.outcome) {
-        (Some(cause), _) => diagnosis(cause.key(), Kind::Fail, message),
-        (_, Outcome::Passed) => diagnosis("step-passed".into(), Kind::Pass, message),
-        (_, Outcome::Skipped) => (log(message), Status::Skip),
-        (_, other) => (OfStep::Error { symptom: other.name(), message }, Status::Error),
-    };
-    body.push(last);
-    (body, status)
+    body.push(OfStep::Diagnosis { verdict, r#type, message, hardware_info_id: id.into() });
+    (body, Status::Complete)
 }
