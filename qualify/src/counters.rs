@@ -93,13 +93,8 @@ pub fn read(snapshot: &Snapshot) -> Vec<Counter> {
         add(Family::Statistic, statistic_id(it.id()), it.name(), it.value(), false);
     }
     for it in snapshot.phy_counters().iter().flat_map(|log| log.counters()) {
-        add(
-            Family::Phy,
-            it.id().to_string(),
-            it.name(),
-            it.value().try_into().ok(),
-            it.saturated(),
-        );
+        let value = it.value().try_into().ok();
+        add(Family::Phy, it.id().to_string(), it.name(), value, it.saturated());
     }
     counters
 }

@@ -10,45 +10,33 @@ use crate::cause::Cause;
 /// As many as a line of the journal has room for.
 pub const MOST_BAD_LBAS: usize = 500_000;
 const MOST_MISMATCHES: usize = 1000;
-const MOST_FAILURES: usize = 100;
+pub const MOST_FAILURES: usize = 100;
 const PERCENTILES: [f64; 6] = [0.0, 50.0, 90.0, 99.0, 99.9, 99.99];
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Findings {
     #[serde(skip_serializing_if = "Listed::is_empty")]
-    pub bad_lbas: Listed<u64>,
+    pub bad_lbas: Listed<u64, MOST_BAD_LBAS>,
     #[serde(skip_serializing_if = "Listed::is_empty")]
-    pub mismatches: Listed<Mismatch>,
+    pub mismatches: Listed<Mismatch, MOST_MISMATCHES>,
     #[serde(skip_serializing_if = "Listed::is_empty")]
-    pub failed_commands: Listed<Failure>,
+    pub failed_commands: Listed<Failure, MOST_FAILURES>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub measurements: Vec<Measurement>,
 }
 
 impl Findings {
     pub fn absorb(&mut self, more: Self) {
-        self.bad_lbas.absorb(more.bad_lbas, MOST_BAD_LBAS);
-        self.mismatches.absorb(more.mismatches, MOST_MISMATCHES);
-        self.failed_commands.absorb(more.failed_commands, MOST_FAILURES);
+        self.bad_lbas.absorb(more.bad_lbas);
+        self.mismatches.absorb(more.mismatches);
+        self.failed_commands.absorb(more.failed_commands);
         for next in more.measurements {
             match self.measurements.iter_mut().find(|it| it.direction == next.direction) {
                 Some(measurement) => measurement.absorb(next),
                 None => self.measurements.push(next),
             }
         }
-    }
-
-    pub fn add_bad_lba(&mut self, lba: u64) {
-        self.bad_lbas.absorb(Listed { count: 1, first: vec![lba] }, MOST_BAD_LBAS);
-    }
-
-    pub fn add_mismatch(&mut self, mismatch: Mismatch) {
-        self.mismatches.absorb(Listed { count: 1, first: vec![mismatch] }, MOST_MISMATCHES);
-    }
-
-    pub fn add_failure(&mut self, failure: Failure) {
-        self.failed_commands.absorb(Listed { count: 1, first: vec![failure] }, MOST_FAILURES);
     }
 
     /// For a load that may read a sector many times. Returns whether the count has fallen.
@@ -75,14 +63,14 @@ impl Findings {
     }
 }
 
-/// The first few of many things, and how many there were.
+/// The first `MOST` of many things, and how many there were.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Listed<T> {
+pub struct Listed<T, const MOST: usize> {
     pub count: u64,
     pub first: Vec<T>,
 }
 
-impl<T> Listed<T> {
+impl<T, const MOST: usize> Listed<T, MOST> {
     pub fn is_empty(&self) -> bool {
         self.count == 0
     }
@@ -95,13 +83,17 @@ impl<T> Listed<T> {
         lines
     }
 
-    fn absorb(&mut self, more: Self, most: usize) {
+    pub fn push(&mut self, one: T) {
+        self.absorb(Self { count: 1, first: vec![one] });
+    }
+
+    fn absorb(&mut self, more: Self) {
         self.count = self.count.saturating_add(more.count);
-        self.first.extend(more.first.into_iter().take(most.saturating_sub(self.first.len())));
+        self.first.extend(more.first.into_iter().take(MOST.saturating_sub(self.first.len())));
     }
 }
 
-impl<T> Default for Listed<T> {
+impl<T, const MOST: usize> Default for Listed<T, MOST> {
     fn default() -> Self {
         Self { count: 0, first: Vec::new() }
     }
@@ -228,9 +220,8 @@ impl Measurement {
         self.seconds += more.seconds;
         self.max_latency_ns = self.max_latency_ns.max(more.max_latency_ns);
         self.host_stalled_seconds += more.host_stalled_seconds;
-        for (own, more) in
-            [(&mut self.over_limit, more.over_limit), (&mut self.in_doubt, more.in_doubt)]
-        {
+        let counts = [(&mut self.over_limit, more.over_limit), (&mut self.in_doubt, more.in_doubt)];
+        for (own, more) in counts {
             own.resize(own.len().max(more.len()), 0);
             own.iter_mut().zip(more).for_each(|(own, more)| *own = own.saturating_add(more));
         }

@@ -71,13 +71,9 @@ impl Axis {
         let rough = (high - low) / 7.0;
         let power = 10_f64.powf(rough.log10().floor());
         let round = [1.0, 2.0, 5.0].map(|m| m * power).into_iter().find(|&step| step >= rough);
-        let step = match self.scale {
-            Scale::Linear => round.unwrap_or(10.0 * power),
-            Scale::Logarithmic => rough.ceil(),
-        };
-        let value = |at: f64| match self.scale {
-            Scale::Linear => at,
-            Scale::Logarithmic => 10_f64.powf(at),
+        let (step, value): (_, fn(f64) -> f64) = match self.scale {
+            Scale::Linear => (round.unwrap_or(10.0 * power), |at| at),
+            Scale::Logarithmic => (rough.ceil(), |at| 10_f64.powf(at)),
         };
         ((low / step).floor() as i64..=(high / step).ceil() as i64)
             .map(|index| index as f64 * step)

@@ -36,14 +36,9 @@ pub fn size(text: &str) -> Parsed<u64> {
         return Ok(bytes);
     }
     let (amount, unit) = split_unit(text);
-    let scale = byte_unit(&unit, 1024).ok_or_else(|| {
-        bad_unit(
-            text,
-            "size",
-            &["KiB", "MiB", "GiB", "TiB"],
-            "512, 4k, 1MiB or 2G, all in powers of 1024",
-        )
-    })?;
+    let (units, examples) =
+        (["KiB", "MiB", "GiB", "TiB"], "512, 4k, 1MiB or 2G, all in powers of 1024");
+    let scale = byte_unit(&unit, 1024).ok_or_else(|| bad_unit(text, "size", &units, examples))?;
     scale_exactly(&amount, scale).ok_or_else(|| {
         format!("`{text}` is not a whole number of bytes below 16 EiB; write it like 4k or 1MiB")
     })

@@ -169,10 +169,8 @@ impl<'a> Job<'a> {
         };
         let other = Method::of(&self.identity).iter().find(is_other).copied();
         let other = other.unwrap_or(Method::Host);
-        format!(
-            "or choose the method `{other}`, which counts as {}",
-            other.category(&self.identity)
-        )
+        let category = other.category(&self.identity);
+        format!("or choose the method `{other}`, which counts as {category}")
     }
 
     /// The last word: it is the same drive, it hides nothing, and it has no late error to tell of.

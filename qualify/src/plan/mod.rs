@@ -1,7 +1,6 @@
 //! A plan: its steps and limits, all checked before any drive is touched.
 
 mod arrival;
-mod erase;
 mod limits;
 mod program;
 mod reader;
@@ -65,19 +64,17 @@ impl Plan {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         let text = match BUILT_IN.iter().find(|(built_in, _)| *built_in == name) {
-            Some((_, text)) => Ok((*text).into()),
-            None => input::read_text(path.as_ref(), SIZE_LIMIT),
+            Some((_, text)) => (*text).into(),
+            None => input::read_text(path.as_ref(), SIZE_LIMIT).map_err(Error::input)?,
         };
-        Self::parse(&name, &text.map_err(Error::input)?)
+        Self::parse(&name, &text)
     }
 
     /// Checks a plan's text. The error gives each mistake with its line.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
         let problems = Problems::new(text);
         let plan = match DeTable::parse(text) {
-            Ok(table) => {
-                Some(read_plan(Section::new(table.get_ref(), 0..0, &problems), name, text))
-            }
+            Ok(top) => Some(read_plan(Section::new(top.get_ref(), 0..0, &problems), name, text)),
             Err(error) => {
                 let place = error.span().unwrap_or_default();
                 let above = text.bytes().take(place.start).filter(|&b| b == b'\n').count();
@@ -146,7 +143,7 @@ impl Plan {
 
     /// The first line of a new journal.
     pub(crate) fn header(&self) -> Header {
-        let name = |it: &Step| StepName { name: it.name.clone(), kind: it.action.kind().into() };
+        let name = |it: &Step| StepName { name: it.name.clone(), kind: it.kind.clone() };
         Header {
             uahci: env!("CARGO_PKG_VERSION").into(),
             plan: self.name.clone().unwrap_or_else(|| uahci_text::printable(&self.source)),

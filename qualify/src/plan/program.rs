@@ -17,10 +17,8 @@ pub struct Words(Vec<String>);
 
 impl Words {
     pub fn about(&self, target: &str, port: uahci::PortNumber) -> Vec<String> {
-        self.0
-            .iter()
-            .map(|it| it.replace(PORT, &port.to_string()).replace(TARGET, target))
-            .collect()
+        let port = port.to_string();
+        self.0.iter().map(|it| it.replace(PORT, &port).replace(TARGET, target)).collect()
     }
 
     pub fn program(&self) -> String {

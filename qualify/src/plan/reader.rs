@@ -111,11 +111,8 @@ impl<'a> Section<'a> {
         };
         let items = value.get_ref().as_array().filter(|items| !items.is_empty());
         let items = self.accept(value, key, items.ok_or(advice.clone()));
-        items
-            .into_iter()
-            .flatten()
-            .filter_map(|item| self.inner(item, key, advice.clone()))
-            .collect()
+        let table = |item| self.inner(item, key, advice.clone());
+        items.into_iter().flatten().filter_map(table).collect()
     }
 
     /// A table whose keys are data. `parse` gets each key and value as text, in the file's order.
@@ -151,13 +148,12 @@ impl<'a> Section<'a> {
 
     /// Finishes a section whose other keys cannot be judged, because `key` is missing or wrong.
     pub fn abandon(self, key: &'static str, what: impl Display) {
-        if self.has(key) {
-            return;
-        }
         match self.table.keys().find(|typed| parse::closest(typed.get_ref(), [key]).is_some()) {
-            Some(typed) => self
-                .problems
-                .add(&typed.span(), format!("{what} has no key `{typed}`; did you mean `{key}`?")),
+            _ if self.has(key) => {}
+            Some(typed) => {
+                let message = format!("{what} has no key `{typed}`; did you mean `{key}`?");
+                self.problems.add(&typed.span(), message);
+            }
             None => self.object(format!("{what} needs `{key}`")),
         }
     }

@@ -13,12 +13,15 @@ use super::reader::{self, Section, choice, flag};
 use super::refit::{self, Firmware};
 use super::span::{self, Span, whole_sectors};
 use crate::counters::{Family, Selector};
+use crate::erase::{Choices, Method};
 use crate::findings::MOST_BAD_LBAS;
 use uahci_text::parse::{self, Parsed};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Step {
     pub name: String,
+    /// As in the plan, or `limit`.
+    pub kind: String,
     pub action: Action,
     pub need: Need,
 }
@@ -35,17 +38,14 @@ pub enum Need {
 
 impl Need {
     pub fn may_be_optional(version: u32) -> Parsed<()> {
-        if version > 1 {
-            Ok(())
-        } else {
-            Err("it needs `version = 2` at the top of the plan".into())
-        }
+        (version > 1).then_some(()).ok_or("it needs `version = 2` at the top of the plan".into())
     }
 }
 
 impl Step {
+    /// A limit, until the reader of a `[[step]]` gives it its kind.
     pub fn new(name: impl Into<String>, action: Action) -> Self {
-        Self { name: name.into(), action, need: Need::Required }
+        Self { name: name.into(), kind: "limit".into(), action, need: Need::Required }
     }
 
     pub fn needed(self, version: u32, optional: bool) -> Self {
@@ -68,7 +68,7 @@ pub enum Action {
     WriteVerify(Sweep),
     Bench(Bench),
     Exec(Exec),
-    Erase(crate::erase::Choices),
+    Erase(Choices),
     PowerCycle(PowerCycle),
     Firmware(Firmware),
     Format { sector_size: u32 },
@@ -79,32 +79,12 @@ pub enum Action {
 }
 
 impl Action {
-    pub fn kind(&self) -> &'static str {
-        match self {
-            Self::Health => "health",
-            Self::SelfTest { .. } => "self-test",
-            Self::Erc(_) => "erc",
-            Self::WriteSame(_) => "write-same",
-            Self::Scan(_) => "scan",
-            Self::WriteVerify(_) => "write-verify",
-            Self::Bench(_) => "bench",
-            Self::Erase(_) => "erase",
-            Self::Exec(_) => "exec",
-            Self::PowerCycle(_) => "power-cycle",
-            Self::Firmware(_) => "firmware",
-            Self::Format { .. } => "format",
-            Self::Cdl(_) => "cdl",
-            Self::Arrival(_) | Self::Temperature { .. } | Self::Growth { .. } => "limit",
-        }
-    }
-
     pub fn destroys(&self) -> bool {
         match self {
             Self::WriteSame(_) | Self::WriteVerify(_) | Self::PowerCycle(_) => true,
+            Self::Erase(_) | Self::Firmware(_) | Self::Format { .. } => true,
             Self::Bench(bench) => bench.workload.writes(),
-            Self::Erase(_) => true,
             Self::Exec(exec) => exec.writes,
-            Self::Firmware(_) | Self::Format { .. } => true,
             Self::Cdl(_) => false,
             Self::Health | Self::SelfTest { .. } | Self::Erc(_) | Self::Scan(_) => false,
             Self::Arrival(_) | Self::Temperature { .. } | Self::Growth { .. } => false,
@@ -152,7 +132,7 @@ impl Action {
 
     /// Whether it only judges, and so is due even after a step has failed.
     pub fn is_limit(&self) -> bool {
-        self.kind() == "limit"
+        self.is_arrival() || self.sums_up()
     }
 
     pub fn is_arrival(&self) -> bool {
@@ -161,7 +141,7 @@ impl Action {
 
     /// Whether it is a limit on all that the steps have done.
     pub fn sums_up(&self) -> bool {
-        self.is_limit() && !self.is_arrival()
+        matches!(self, Self::Temperature { .. } | Self::Growth { .. })
     }
 }
 
@@ -214,7 +194,7 @@ const KINDS: [(&str, Reader); 14] = [
     ("write-same", write_same),
     ("scan", |section| named("surface scan", Action::Scan(sweep(section)))),
     ("write-verify", |section| named("write and verify", Action::WriteVerify(sweep(section)))),
-    ("erase", super::erase::read),
+    ("erase", erase),
     ("bench", bench),
     ("exec", program::exec),
     ("power-cycle", program::power_cycle),
@@ -250,7 +230,7 @@ fn read(mut section: Section<'_>, version: u32) -> Vec<Step> {
     let name = section.get("name", reader::name);
     let optional = section.get("optional", |it| Need::may_be_optional(version).and(flag(it)));
     let steps = match read_keys(&mut section) {
-        Some(step) => vec![Step { name: name.unwrap_or(step.name), ..step }],
+        Some(step) => vec![Step { name: name.unwrap_or(step.name), kind: kind.clone(), ..step }],
         None if kind == LOOP => unroll(&mut section, version, name.as_deref().unwrap_or("round")),
         None => Vec::new(),
     };
@@ -308,6 +288,15 @@ fn write_same(section: &mut Section<'_>) -> Option<Step> {
     named("SCT Write Same", Action::WriteSame(Fill { span, pattern, give_up_after, fallback }))
 }
 
+fn erase(section: &mut Section<'_>) -> Option<Step> {
+    let methods = Method::ALL.iter().map(|&method| (method.name(), Some(method)));
+    let methods: Vec<_> = [("auto", None)].into_iter().chain(methods).collect();
+    let method = section.get("method", |text| choice(text, &methods)).flatten();
+    let sample = section.get("sample", str::parse);
+    let allow_hidden = section.get("allow-hidden", flag) == Some(true);
+    named("erase", Action::Erase(Choices { method, sample, allow_hidden }))
+}
+
 pub fn sweep(section: &mut Section<'_>) -> Sweep {
     let limits = limits::read(section);
     Sweep {
@@ -346,17 +335,10 @@ fn bench(section: &mut Section<'_>) -> Option<Step> {
     workload = with(workload, section.get("randseed", parse::number), Workload::seed);
     workload =
         with(workload, section.get("cdl", uahci_health::cdl::index), Workload::duration_limit);
-    type Switch = fn(Workload) -> Workload;
-    let switches: [(_, Switch); 3] = [
-        ("verify", Workload::verify),
-        ("fua", Workload::fua),
-        ("priority", Workload::high_priority),
-    ];
-    for (key, switch_on) in switches {
-        if section.get(key, flag) == Some(true) {
-            workload = switch_on(workload);
-        }
-    }
+    let mut switch = |key| section.get(key, flag).filter(|&is_on| is_on);
+    workload = with(workload, switch("verify"), |it, _| it.verify());
+    workload = with(workload, switch("fua"), |it, _| it.fua());
+    workload = with(workload, switch("priority"), |it, _| it.high_priority());
     let (span, limits) = (span::read(section), limits::read(section));
 
     // Check it with a range like the one that a drive will get.

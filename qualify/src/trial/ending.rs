@@ -43,12 +43,12 @@ impl Trial<'_> {
     /// Sets the end of some work against what the port has seen meanwhile, which may be its cause.
     pub(super) async fn weigh<T>(&mut self, ended: Going<T>) -> Going<T> {
         let ended = match (ended, self.watch().await) {
-            (Err(Cut::Failed(own, message)), Err(Cut::Failed(other, _))) if own <= other => {
-                Err(Cut::Failed(own, message))
+            (Err(cut @ Cut::Failed(own, _)), Err(Cut::Failed(other, _))) if own <= other => {
+                Err(cut)
             }
             // The port had seen this before the host failed.
-            (Err(Cut::Failed(own, message)), _) if self.seen().is_some_and(|it| it.0 == own) => {
-                Err(Cut::Failed(own, message))
+            (Err(cut @ Cut::Failed(own, _)), _) if self.seen().is_some_and(|it| it.0 == own) => {
+                Err(cut)
             }
             (ended, watched) => watched.and(ended),
         };

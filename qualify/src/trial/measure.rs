@@ -8,7 +8,7 @@ use uahci_bench::{Listed as Kept, Results, Stats};
 use uahci_text::units::nanos;
 
 use crate::Cause;
-use crate::findings::{Direction, Failure, Findings, Listed, Measurement, Mismatch};
+use crate::findings::{Direction, Failure, Findings, Listed, MOST_FAILURES, Measurement, Mismatch};
 use crate::plan::LoadLimits;
 
 /// Far longer than a nap, or a round of the thread's other drives.
@@ -69,7 +69,7 @@ pub fn findings(
     limits: &LoadLimits,
     way: Range<f64>,
 ) -> Findings {
-    fn listed<T, U>(kept: &Kept<T>, convert: impl Fn(&T) -> U) -> Listed<U> {
+    fn listed<T, U, const N: usize>(kept: &Kept<T>, convert: fn(&T) -> U) -> Listed<U, N> {
         Listed { count: kept.count(), first: kept.first().iter().map(convert).collect() }
     }
 
@@ -107,7 +107,7 @@ pub fn findings(
 }
 
 /// Those that are the drive's.
-fn failures(results: &Results) -> Listed<Failure> {
+fn failures(results: &Results) -> Listed<Failure, MOST_FAILURES> {
     let convert = |it: &uahci_bench::Failure| {
         let command = it.sample.command;
         let message = match (it.error.lba(), command.start_lba()) {

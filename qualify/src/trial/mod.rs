@@ -287,11 +287,8 @@ impl<'a> Trial<'a> {
     }
 
     fn is_past_working(&self) -> bool {
-        self.history
-            .results
-            .values()
-            .filter_map(StepResult::cause)
-            .any(|it| it < Cause::Temperature)
+        let mut causes = self.history.results.values().filter_map(StepResult::cause);
+        causes.any(|it| it < Cause::Temperature)
     }
 
     /// Whatever sits on the port after a swap must not lend its results to this drive.

@@ -86,15 +86,10 @@ impl Trial<'_> {
         drive.queue_mut().set_access(access);
 
         if self.power_cycles(drive).await? <= Some(before) {
-            let link = if self.logbook.link_losses() > losses {
-                "went down, but"
-            } else {
-                "stayed up, and"
-            };
-            let reason = format!(
-                "the command cut no power: the link {link} the drive counts no power cycle"
-            );
-            return Err(Cut::held(reason, CHECK_SWITCH));
+            let went_down = self.logbook.link_losses() > losses;
+            let link = if went_down { "went down, but" } else { "stayed up, and" };
+            let why = format!("the link {link} the drive counts no power cycle");
+            return Err(Cut::held(format!("the command cut no power: {why}"), CHECK_SWITCH));
         }
         self.restore_settings(drive).await
     }

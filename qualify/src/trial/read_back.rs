@@ -83,10 +83,9 @@ impl Trial<'_> {
                     read.count(nanos(latency), 1, &[]);
                     read.note_latency(sectors.fraction(lba), nanos(latency));
                     found.absorb(Findings { measurements: vec![read], ..Findings::default() });
-                    for (lba, _) in
-                        (lba..).zip(data.chunks(size)).filter(|it| !expected.matches(it.1))
-                    {
-                        found.add_mismatch(Mismatch { lba, problem: "not the pattern".into() });
+                    let read = (lba..).zip(data.chunks(size));
+                    for (lba, _) in read.filter(|(_, sector)| !expected.matches(sector)) {
+                        found.mismatches.push(Mismatch { lba, problem: "not the pattern".into() });
                     }
                     (lba, count) = (lba + count, (count * 2).min(block));
                 }
@@ -95,10 +94,11 @@ impl Trial<'_> {
                     let cause = Cause::of_command(&error).ok_or(Error::Command(error))?;
                     // The reads that close in on a sector are expected to fail.
                     if count == 1 || found.failed_commands.is_empty() {
-                        found.add_failure(Failure { direction, cause, message: error.to_string() });
+                        let message = error.to_string();
+                        found.failed_commands.push(Failure { direction, cause, message });
                     }
                     if count == 1 {
-                        found.add_bad_lba(lba);
+                        found.bad_lbas.push(lba);
                         lba += 1;
                     }
                     let before_it = error.lba().and_then(|blamed| blamed.get().checked_sub(lba));

@@ -10,9 +10,8 @@ pub struct Supply(Mutex<State>);
 
 #[derive(Debug, Default)]
 struct State {
-    drives: usize,
-    /// The step at which each drive waits. After a resume they may differ.
-    waiting: Vec<usize>,
+    /// For each outlet, the step at which its drive waits. After a resume they may differ.
+    waits_at: BTreeMap<usize, Option<usize>>,
     is_switching: bool,
     switched: BTreeMap<usize, Going>,
 }
@@ -28,13 +27,15 @@ pub enum Turn {
 /// One drive's share in it. Once this is dropped, nobody waits for that drive.
 pub struct Outlet<'a> {
     supply: &'a Supply,
-    waits_at: Option<usize>,
+    number: usize,
 }
 
 impl Supply {
     pub fn outlet(&self) -> Outlet<'_> {
-        self.state().drives += 1;
-        Outlet { supply: self, waits_at: None }
+        let waits_at = &mut self.state().waits_at;
+        let number = waits_at.last_key_value().map_or(0, |(last, _)| last + 1);
+        waits_at.insert(number, None);
+        Outlet { supply: self, number }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -43,21 +44,16 @@ impl Supply {
 }
 
 impl Outlet<'_> {
-    pub fn wait_at(&mut self, step: usize) -> Turn {
+    pub fn wait_at(&self, step: usize) -> Turn {
         let mut state = self.supply.state();
-        if self.waits_at.replace(step).is_none() {
-            state.waiting.push(step);
-        }
-        if let Some(result) = state.switched.get(&step).cloned() {
-            self.stop_waiting(&mut state);
-            return Turn::Done(result);
-        }
-        let is_next =
-            state.waiting.len() == state.drives && state.waiting.iter().min() == Some(&step);
-        if is_next && !std::mem::replace(&mut state.is_switching, true) {
-            Turn::Switch
-        } else {
-            Turn::Wait
+        let done = state.switched.get(&step).cloned();
+        state.waits_at.insert(self.number, done.is_none().then_some(step));
+        // A drive that is at work comes before any step.
+        let is_next = state.waits_at.values().min() == Some(&Some(step));
+        match done {
+            Some(result) => Turn::Done(result),
+            None if is_next && !std::mem::replace(&mut state.is_switching, true) => Turn::Switch,
+            None => Turn::Wait,
         }
     }
 
@@ -66,19 +62,10 @@ impl Outlet<'_> {
         state.switched.insert(step, result);
         state.is_switching = false;
     }
-
-    fn stop_waiting(&mut self, state: &mut State) {
-        let step = self.waits_at.take();
-        if let Some(place) = state.waiting.iter().position(|&it| Some(it) == step) {
-            state.waiting.swap_remove(place);
-        }
-    }
 }
 
 impl Drop for Outlet<'_> {
     fn drop(&mut self) {
-        let mut state = self.supply.state();
-        self.stop_waiting(&mut state);
-        state.drives -= 1;
+        self.supply.state().waits_at.remove(&self.number);
     }
 }

@@ -73,17 +73,11 @@ impl Thermometer {
         };
         let agrees = |it: i64| it != 0 && best.value().abs_diff(it) <= AGREEMENT;
         let statistics = snapshot.statistics().filter(|_| snapshot.identity().supports_gpl());
-        let attributes = snapshot.attributes();
-        let by_attribute = attributes
-            .iter()
-            .filter_map(|it| Some(i64::from(it.temperature()?)))
-            .find(|it| agrees(*it));
+        let by_sct = snapshot.sct_status().as_ref().and_then(temperature::from_sct).map(i64::from);
+        let by_attributes = snapshot.attributes().into_iter().filter_map(|it| it.temperature());
         let readings = [
-            (
-                Sensor::Sct,
-                snapshot.sct_status().as_ref().and_then(temperature::from_sct).map(i64::from),
-            ),
-            (Sensor::Attribute, by_attribute),
+            (Sensor::Sct, by_sct),
+            (Sensor::Attribute, by_attributes.map(i64::from).find(|it| agrees(*it))),
             (Sensor::Statistic, statistics.and_then(|it| it.value(StatisticId::TEMPERATURE))),
         ];
         let sensor = readings.into_iter().find(|(_, reading)| reading.is_some_and(agrees));

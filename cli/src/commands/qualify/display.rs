@@ -38,21 +38,11 @@ impl Display {
         self.exit
     }
 
-    pub fn show(&mut self, drive: DriveReport<'_>, news: News) {
-        self.show_at(drive.position(), drive, news);
-    }
-
     /// Shows the state of a watched bay in which no drive is at work.
-    /// One that `needs_a_hand` is the last to give way on a crowded board.
-    pub fn rest(
-        &mut self,
-        place: usize,
-        name: &str,
-        [brief, detail]: [&str; 2],
-        needs_a_hand: bool,
-    ) {
+    /// One that is `urgent` is the last to give way on a crowded board.
+    pub fn rest(&mut self, place: usize, name: &str, [brief, detail]: [&str; 2], urgent: bool) {
         let (name, brief, detail) = (name.into(), brief.into(), style::printable(detail));
-        self.put(place, Entry { name, brief, detail, urgency: 4 * u8::from(needs_a_hand) });
+        self.put(place, Entry { name, brief, detail, urgency: 4 * u8::from(urgent) });
         self.redraw();
     }
 
@@ -73,7 +63,7 @@ impl Display {
     }
 
     /// `place` is the drive's among the entries of the board.
-    pub fn show_at(&mut self, place: usize, drive: DriveReport<'_>, news: News) {
+    pub fn show(&mut self, place: usize, drive: DriveReport<'_>, news: News) {
         match news {
             News::Warning(text) => output::warn(format_args!("{}: {text}", drive.place())),
             News::NotFlushed(error) => {

@@ -149,7 +149,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
     let ended = qualification.run(stop::poll, |drive, news| {
         let label = labels.iter().find(|label| label.name() == drive.target());
         label.and_then(Label::notice).inspect(|it| notice::post(it, drive, &news));
-        display.show(drive, news);
+        display.show(drive.position(), drive, news);
     });
     let shown = display.finish();
     let Some(run) = ended.as_ref().map_or_else(|error| error.run(), Some) else {

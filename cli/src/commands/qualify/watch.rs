@@ -110,7 +110,7 @@ impl Sign {
             BayNews::Testing(drive, news) => {
                 let going = notice.filter(|_| !matches!(news, News::Left));
                 going.inspect(|it| notice::post(it, drive, &news));
-                display.show_at(bay, drive, news);
+                display.show(bay, drive, news);
                 return Exit::Fine;
             }
             BayNews::Finished(drive) => (drive, "qualify", None),
