@@ -38,9 +38,9 @@ impl Expected {
             Ok(_) => Err(Error::input(format!("the number of drives is from 1 to {MOST_DRIVES}"))),
             Err(_) => {
                 let text = input::read_text(path, SIZE_LIMIT).map_err(Error::input)?;
-                serials(&text)
-                    .map(Self::Serials)
-                    .map_err(|it| Error::input(it).about(path.display()))
+                let serials =
+                    serials(&text).map_err(|it| Error::input(it).about(path.display()))?;
+                Ok(Self::Serials(serials))
             }
         }
     }
@@ -55,33 +55,28 @@ impl Expected {
         let unexpected = |why: String| Err(Error::new(ErrorKind::Unexpected, why));
         match self {
             &Self::Count(count) => {
-                let facts = format!(
-                    "{} expected, and {} found",
-                    units::count(count as u64, "drive"),
-                    found.len()
-                );
+                let expected = units::count(count as u64, "drive");
+                let facts = format!("{expected} expected, and {} found", found.len());
                 if found.len() > count {
                     return unexpected(facts);
                 }
                 let missing = found.len() + unreached + 1..=count.min(MOST_DRIVES);
-                Ok(missing
-                    .map(|number| (format!("drive {number} of {count}"), facts.clone()))
-                    .collect())
+                let name = |number| format!("drive {number} of {count}");
+                Ok(missing.map(|number| (name(number), facts.clone())).collect())
             }
             Self::Serials(serials) => {
                 let mut missing: Vec<_> = serials.iter().collect();
-                for drive in
-                    found.iter().filter(|it| it.capacity_bytes > 0 || !it.serial_number.is_empty())
-                {
-                    let Some(place) =
-                        missing.iter().position(|it| it.eq_ignore_ascii_case(&drive.serial_number))
+                let has_answered =
+                    |it: &DriveInfo| it.capacity_bytes > 0 || !it.serial_number.is_empty();
+                for drive in found.iter().filter(|it| has_answered(it)) {
+                    let (place, serial) = (drive.place(), &drive.serial_number);
+                    let Some(at) = missing.iter().position(|it| it.eq_ignore_ascii_case(serial))
                     else {
-                        let (place, serial) = (drive.place(), &drive.serial_number);
-                        return unexpected(format!(
-                            "{place}: the serial number {serial} is not expected, or not twice"
-                        ));
+                        let why =
+                            format!("the serial number {serial} is not expected, or not twice");
+                        return unexpected(format!("{place}: {why}"));
                     };
-                    missing.remove(place);
+                    missing.remove(at);
                 }
                 let reason = "a drive with this serial number was expected, and not found";
                 Ok(missing.into_iter().map(|serial| (serial.clone(), reason.into())).collect())
@@ -117,10 +112,7 @@ fn serials(text: &str) -> std::result::Result<Vec<String>, String> {
                 continue;
             }
         };
-        return Err(format!(
-            "line {number}: `{}` {problem}",
-            serial.chars().take(40).collect::<String>()
-        ));
+        return Err(format!("line {number}: `{serial:.40}` {problem}"));
     }
     Some(serials).filter(|it| !it.is_empty()).ok_or("it has no serial number".into())
 }

@@ -73,49 +73,40 @@ impl Lab {
 
     /// Names the bay that `target` is wired to. Each target has one bay, and each bay one target.
     fn add_bay(&mut self, target: &str, bay: &str) -> Result<()> {
-        let (key, bay) = (key_of(target), name("a bay", bay)?);
-        match self.bays.iter().find(|(other, its_bay)| (**other == key) != (**its_bay == bay)) {
-            Some((other, its_bay)) => {
-                Err(Error::input(format!("{other} is bay {its_bay} already")))
-            }
-            None => {
-                self.bays.insert(key, bay);
-                Ok(())
-            }
+        if target.is_empty() || bay.is_empty() {
+            return Err(Error::input("write a target and then its bay, as in `0000:03:00.0/2 A3`"));
         }
+        let (key, bay) = (key_of(target), name("a bay", bay)?);
+        let mut bays = self.bays.iter();
+        if let Some((other, its_bay)) = bays.find(|it| (*it.0 == key) != (*it.1 == bay)) {
+            return Err(Error::input(format!("{other} is bay {its_bay} already")));
+        }
+        self.bays.insert(key, bay);
+        Ok(())
     }
 
     /// Reads a file of up to 1 MiB with a target and its bay on each line.
     pub fn read_bays(&mut self, path: &Path) -> Result<()> {
         const MOST_LINES: usize = 10_000;
+        const TOO_WIDE: &str = "there are over two columns; head two of them `target` and `bay`";
 
         let text = input::read_text(path, FILE_LIMIT).map_err(Error::input)?;
         for (number, row) in sheet::rows(&text, HEADINGS, |line| line.contains('/')) {
-            let at_line =
-                |error: Error| error.about(format_args!("{}, line {number}", path.display()));
-            if number > MOST_LINES {
-                return Err(at_line(Error::input(format!("the limit is {MOST_LINES} lines"))));
-            }
-            let plain;
-            let (target, bay) = match row {
-                Row::Cells([target, bay]) => (target, bay),
+            let added = match row {
+                _ if number > MOST_LINES => {
+                    Err(Error::input(format!("the limit is {MOST_LINES} lines")))
+                }
+                Row::Cells([target, bay]) => self.add_bay(target, bay),
                 Row::Plain(line) => {
-                    plain = line.replace('"', "");
+                    let plain = line.replace('"', "");
                     let (target, bay) = plain.split_once(SEPARATORS).unwrap_or_default();
-                    let bay = bay.trim_start_matches(SEPARATORS);
-                    if bay.contains([',', ';', '\t']) {
-                        let advice =
-                            "there are over two columns; head two of them `target` and `bay`";
-                        return Err(at_line(Error::input(advice)));
+                    match bay.trim_start_matches(SEPARATORS) {
+                        bay if bay.contains([',', ';', '\t']) => Err(Error::input(TOO_WIDE)),
+                        bay => self.add_bay(target, bay),
                     }
-                    (target, bay)
                 }
             };
-            if target.is_empty() || bay.is_empty() {
-                let advice = "write a target and then its bay, as in `0000:03:00.0/2 A3`";
-                return Err(at_line(Error::input(advice)));
-            }
-            self.add_bay(target, bay).map_err(at_line)?;
+            added.map_err(|it| it.about(format_args!("{}, line {number}", path.display())))?;
         }
         match self.bays.is_empty() {
             true => Err(Error::input(format!("{} names no bay", path.display()))),

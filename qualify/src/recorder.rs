@@ -46,9 +46,13 @@ impl<'a> Setting<'a> {
     /// Whether all work should end: the caller has asked, or nothing can be recorded any more.
     pub fn halted(&self) -> bool {
         if (self.stop)() {
-            self.stopped.store(true, SeqCst);
+            self.halt();
         }
         self.stopped.load(SeqCst) || self.has_failed()
+    }
+
+    pub fn halt(&self) {
+        self.stopped.store(true, SeqCst);
     }
 
     pub fn has_failed(&self) -> bool {

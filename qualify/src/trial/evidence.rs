@@ -60,13 +60,13 @@ impl Trial<'_> {
     }
 
     pub(super) async fn keep_evidence(&mut self, drive: &mut AsyncDrive) {
-        let name =
-            match create_folder(self.recorder.setting.folder, &self.history.info.id, self.step) {
-                Ok(name) => name,
-                Err(error) => return self.warn(format_args!("cannot keep evidence: {error}")),
-            };
+        let root = self.recorder.setting.folder;
+        let name = match create_folder(root, &self.history.info.id, self.step) {
+            Ok(name) => name,
+            Err(error) => return self.warn(format_args!("cannot keep evidence: {error}")),
+        };
         let mut kept = Collection {
-            folder: self.recorder.setting.folder.join(&name),
+            folder: root.join(&name),
             evidence: Evidence { folder: name, ..Evidence::default() },
             texts: Vec::new(),
             snapshot: None,

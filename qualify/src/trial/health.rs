@@ -123,10 +123,8 @@ impl Trial<'_> {
                     Some(after) => format!("went from {} to {}", before.value, after.value),
                     None => format!("grew by {growth} from {} on the way", before.value),
                 };
-                self.broken(
-                    Cause::CounterGrowth,
-                    format!("{} {change}; it may grow by {limit}", before.name),
-                )
+                let message = format!("{} {change}; it may grow by {limit}", before.name);
+                self.broken(Cause::CounterGrowth, message)
             }
             (Some(before), Some(after)) if before.saturated || after.saturated => {
                 Err(Cut::unfit("the counter has stopped at its maximum"))

@@ -57,11 +57,8 @@ pub fn load(findings: &Findings, limits: &LoadLimits, cut: Going<Coverage>) -> E
     }
     let mut parts: Vec<_> = findings.measurements.iter().map(summary).collect();
     if findings.errors() > 0 {
-        parts.push(format!(
-            "{} of {} allowed",
-            units::count(findings.errors(), "error"),
-            limits.errors
-        ));
+        let errors = units::count(findings.errors(), "error");
+        parts.push(format!("{errors} of {} allowed", limits.errors));
     }
     match parts.is_empty() {
         true => Err(Cut::unfit("no command was sent in its time")),

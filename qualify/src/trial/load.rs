@@ -142,20 +142,15 @@ impl Trial<'_> {
         let (mut cut, mut sampling, mut stalls) = (Ok(()), false, Stalls::default());
         let mut judged = (0, 0, None);
         loop {
-            let is_timed = !self.recorder.setting.is_virtual;
             let is_yielding = cut.is_ok() && self.has_visitor(drive);
-            let step = if is_yielding {
-                job.step_down(drive.queue_mut())
-            } else {
-                job.step(drive.queue_mut())
-            };
-            let step = match step {
+            let advance = if is_yielding { Job::step_down } else { Job::step };
+            let step = match advance(&mut job, drive.queue_mut()) {
                 Step::Done if sampling => {
                     drive.queue_mut().poll_one().map_or(Step::Idle(None), Step::Other)
                 }
                 step => step,
             };
-            if is_timed {
+            if !self.recorder.setting.is_virtual {
                 stalls.look(drive.queue().now(), job.depth());
             }
             if !matches!(step, Step::Idle(_)) {
@@ -231,13 +226,11 @@ impl Trial<'_> {
         let identity = self.identity()?;
         let (sectors, capacity) = (span.sectors(identity), units::capacity(identity.capacity()));
         if sectors.start == sectors.end {
-            let start = span.offset().map(|bytes| {
+            let start = span.offset().map_or(String::new(), |bytes| {
                 let (binary, decimal) = (units::size(bytes), units::capacity(bytes));
-                format!(
-                    ": it starts at {binary}, which is {decimal}, since a size's GB is 1024³ bytes"
-                )
+                let why = "a size's GB is 1024³ bytes";
+                format!(": it starts at {binary}, which is {decimal}, since {why}")
             });
-            let start = start.unwrap_or_default();
             return Err(Cut::unfit(format!("the range lies beyond the drive's {capacity}{start}")));
         }
         if span.overhangs(identity.capacity()) {
@@ -267,10 +260,8 @@ fn declined(workload: &Workload, results: &Results) -> Option<uahci::CommandErro
 /// was not done, and a flush, which leaves every write in doubt.
 fn beyond_allowance(workload: &Workload, results: &Results) -> Going {
     let mut errors = results.failures().first().iter().map(|failure| failure.error);
-    match (
-        errors.find(|it| it.opcode().is_flush() || Cause::of_command(it).is_none()),
-        results.ending(),
-    ) {
+    let beyond = errors.find(|it| it.opcode().is_flush() || Cause::of_command(it).is_none());
+    match (beyond, results.ending()) {
         (Some(error), _) => Err(uahci::Error::from(error).into()),
         (_, Some(Ending::Abandoned(reason))) if !workload.pattern().is_media() => {
             Err(Cut::Failed(Cause::CommandError, reason.clone()))

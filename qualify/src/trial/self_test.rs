@@ -121,10 +121,8 @@ impl Trial<'_> {
                     _ if elapsed > SETTLE.min(timeout) => {
                         let reason =
                             "the drive accepted the self-test, and neither ran nor logged it";
-                        return Err(Cut::held(
-                            reason,
-                            "cycle its power and resume, or leave the step out",
-                        ));
+                        let way_on = "cycle its power and resume, or leave the step out";
+                        return Err(Cut::held(reason, way_on));
                     }
                     _ => {}
                 }

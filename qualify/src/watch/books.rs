@@ -53,14 +53,10 @@ pub enum Ending {
     Mute(String),
     /// Another bay still claims it.
     Contested,
-    Stayed,
-    Returned,
-    LeftAlone {
-        hold: Hold,
-        events: Vec<String>,
-        fault: Going,
-    },
-    Tested,
+    /// There is nothing more to be done for the drive.
+    Over(Tidings),
+    /// It may not be tested. The rest is what its port has seen.
+    LeftAlone { hold: Hold, events: Vec<String>, fault: Going },
 }
 
 /// A [`BayNews`](super::BayNews) that waits for the journal.
@@ -253,13 +249,14 @@ impl Books<'_> {
         Ok(Course::Test { id, is_retry: false })
     }
 
-    /// The test is about to begin.
-    pub fn begin(&mut self, bay: usize, is_retry: bool) {
-        if let Some(known) = self.occupant(bay).filter(|_| is_retry) {
+    /// The occupant is about to start again.
+    pub fn retry(&mut self, bay: usize) -> Result<()> {
+        if let Some(known) = self.occupant(bay) {
             let History { info, wwn, remark, .. } = known.clone();
             self.outbox.push(Record::Retry { drive: info.id });
             self.note_insertion(bay, wwn, remark);
         }
+        Ok(())
     }
 
     pub fn end(&mut self, bay: usize, ending: Ending) -> Result<()> {
@@ -267,10 +264,8 @@ impl Books<'_> {
             Ending::Busy(reason) => self.wait(bay, reason, ASK_AGAIN),
             Ending::Contested => self.wait(bay, "another bay has its serial number".into(), SETTLE),
             Ending::Mute(reason) => self.bear_with(bay, reason)?,
-            Ending::Stayed => self.conclude(bay, Tidings::Stayed),
-            Ending::Returned => self.conclude(bay, Tidings::Returned),
+            Ending::Over(tidings) => self.conclude(bay, tidings),
             Ending::LeftAlone { hold, events, fault } => self.leave_alone(bay, hold, events, fault),
-            Ending::Tested => self.conclude(bay, Tidings::Finished),
         }
         Ok(())
     }
@@ -360,7 +355,7 @@ impl Books<'_> {
                 self.seats[bay].take_ups += 1;
                 Course::Test { id, is_retry: false }
             }
-            None => Course::Close(Ending::Stayed),
+            None => Course::Close(Ending::Over(Tidings::Stayed)),
         }
     }
 
@@ -369,13 +364,14 @@ impl Books<'_> {
         let may_retry = self.seats[bay].is_first || known.attempts.len() < MOST_TRIES;
         let is_retry =
             self.policy.retries && may_retry && self.run.verdict(&known) == Verdict::Failed;
-        let has_work = is_retry || self.next_step(&known).is_some();
-        match has_work {
-            true => self.enter(bay, DriveInfo { id: id.clone(), ..seen.info }),
-            false => self.seats[bay].hold(Some(id.clone())),
+        if !is_retry && self.next_step(&known).is_none() {
+            self.seats[bay].hold(Some(id));
+            self.note_insertion(bay, seen.wwn, known.remark);
+            return Course::Close(Ending::Over(Tidings::Returned));
         }
+        self.enter(bay, DriveInfo { id: id.clone(), ..seen.info });
         self.note_insertion(bay, seen.wwn, known.remark);
-        if has_work { Course::Test { id, is_retry } } else { Course::Close(Ending::Returned) }
+        Course::Test { id, is_retry }
     }
 
     /// A name that no drive has, for one whose serial number does not tell it from others.

@@ -13,12 +13,11 @@ mod visit;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, TryRecvError};
 use std::time::{Duration, Instant};
 
 use uahci::executor::Executor;
-use uahci::{Controller, Options, PortNumber, lending};
+use uahci::{Controller, Failure, Options, PortNumber, lending};
 use uahci_health::Snapshot;
 use uahci_text::printable;
 
@@ -61,14 +60,12 @@ impl Bay {
     /// Why no drive will ever be tested here again, if so.
     fn loss(&self) -> Option<String> {
         let controller = &self.controller;
-        controller.server_trouble().map(|error| error.to_string()).or_else(|| match () {
-            () if lending::is_gone(controller) => Some(uahci::Failure::ControllerGone.to_string()),
-            () if controller.removal_requested() => {
-                Some(uahci::Failure::RemovalRequested.to_string())
-            }
-            () if self.broke_down.as_ref()?() => Some("the simulator cannot go on".into()),
-            () => None,
-        })
+        match controller.server_trouble() {
+            Some(error) => Some(error.to_string()),
+            None if lending::is_gone(controller) => Some(Failure::ControllerGone.to_string()),
+            None if controller.removal_requested() => Some(Failure::RemovalRequested.to_string()),
+            None => self.broke_down.as_ref()?().then(|| "the simulator cannot go on".into()),
+        }
     }
 }
 
@@ -213,8 +210,6 @@ impl Watch {
         outbox.extend(unreachable.into_iter().map(absent));
 
         let executor = Executor::new(bays.iter().map(|bay| &bay.controller));
-        let has_failed = AtomicBool::new(false);
-        let stop = || stop() || has_failed.load(SeqCst);
         let setting = Setting::new(&plan, &folder, &stop, describe, !executor.has_real_clock());
         let (recorder, scribe) = recorder::channel(&setting);
         let pools = crew::pools(bays.iter().map(|bay| bay.controller.clone()).collect());
@@ -224,7 +219,7 @@ impl Watch {
         let mut line = Line { books, recorder, scribe, progress: &mut progress, failure: None };
         std::thread::scope(|scope| {
             let hands = Hands::new(scope, &executor, line.books.seats.len());
-            line.watch(&hands, &executor, &has_failed);
+            line.watch(&hands, &executor);
         });
 
         line.books.run.conclude(&folder, line.scribe.written.and(line.failure.map_or(Ok(()), Err)))
@@ -254,7 +249,7 @@ struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
-    fn watch(&mut self, hands: &Hands<'a>, executor: &Executor, has_failed: &AtomicBool) {
+    fn watch(&mut self, hands: &Hands<'a>, executor: &Executor) {
         let mut next_look = Instant::now();
         loop {
             let is_halted = self.recorder.setting.halted();
@@ -278,7 +273,7 @@ impl<'a> Line<'a> {
             self.write(if is_busy { ANSWER_EVERY } else { LOOK_EVERY });
             for bay in 0..self.books.seats.len() {
                 if let Err(error) = self.answer(bay) {
-                    has_failed.store(true, SeqCst);
+                    self.recorder.setting.halt();
                     self.failure.get_or_insert(error);
                 }
             }

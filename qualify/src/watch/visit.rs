@@ -8,7 +8,7 @@ use uahci_bench::Pool;
 use uahci_health::guard::Activity;
 use uahci_health::{Extent, Snapshot};
 
-use super::books::{Acquaintance, Books, Course, Ending, Errand};
+use super::books::{Acquaintance, Books, Course, Ending, Errand, Tidings};
 use super::likeness::Sighting;
 use super::{Bay, Consent, Policy, contents};
 use crate::record::Hold;
@@ -92,16 +92,14 @@ impl Visit<'_> {
             let (events, fault) = candidate.logbook.take();
             return Some(Ending::LeftAlone { hold, events, fault });
         }
-        let begin = move |books: &mut Books<'_>, bay| {
-            books.begin(bay, is_retry);
-            Ok(())
-        };
-        self.ask(begin).await?;
+        if is_retry {
+            self.ask(|books, bay| books.retry(bay)).await?;
+        }
         let run = self.ask(move |books, _| Ok(books.run.excerpt(&id))).await??;
         let (trial, drive) =
             Trial::start(candidate, &run, self.recorder.clone(), self.pool.clone());
         trial.run(drive).await;
-        Some(Ending::Tested)
+        Some(Ending::Over(Tidings::Finished))
     }
 
     /// Has the drive identify itself, unless that would end somebody's fill. Gives any obstacle.
