@@ -76,8 +76,8 @@ fn suite(drive: DriveReport<'_>) -> Markup {
             "\n"
             properties { @for (name, value) in properties { property name=(name) value=(value) {} } }
             "\n"
-            @if run.source.is_in_doubt {
-                testcase name="copy" classname=(id) { error type="incomplete" message=(IN_DOUBT) {} }
+            @if let Some((name, message)) = reservation(drive) {
+                testcase name=(name) classname=(id) { error type="incomplete" message=(message) {} }
                 "\n"
             }
             @for step in drive.steps() {
@@ -105,8 +105,17 @@ fn case(StepReport { result, hold, .. }: StepReport<'_>) -> Markup {
     }
 }
 
+/// A case of its own, for what keeps a drive from passing and shows in none of its steps.
+fn reservation(drive: DriveReport<'_>) -> Option<(&'static str, String)> {
+    if drive.run.source.is_in_doubt {
+        return Some(("copy", IN_DOUBT.into()));
+    }
+    let has_ended = drive.steps().all(|step| step.result.is_some());
+    (has_ended && drive.verdict() == Verdict::Incomplete).then(|| ("verdict", drive.reason()))
+}
+
 fn cases(drive: DriveReport<'_>) -> usize {
-    drive.steps().count() + usize::from(drive.run.source.is_in_doubt)
+    drive.steps().count() + usize::from(reservation(drive).is_some())
 }
 
 fn failures(drive: DriveReport<'_>) -> usize {

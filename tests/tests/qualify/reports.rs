@@ -35,6 +35,17 @@ fn junit_has_a_suite_for_each_drive_and_a_case_for_each_step() {
 }
 
 #[test]
+fn junit_is_not_clean_for_a_drive_that_could_do_no_step() {
+    let lab = Lab::new("version = 2\n[[step]]\nkind = 'scan'\noffset = '1TiB'\noptional = true");
+    assert_eq!(lab.drive(SMALL, 1)["verdict"], "incomplete");
+    let text = lab.text("out/junit.xml");
+    let xml = Document::parse(&text).unwrap();
+    assert_eq!(xml.root_element().attribute("errors"), Some("1"));
+    let error = xml.descendants().find(|it| it.has_tag_name("error")).unwrap();
+    assert!(error.attribute("message").unwrap().starts_with("no step could be done"));
+}
+
+#[test]
 fn a_drives_strings_stay_text_in_html_labels_and_file_names() {
     let lab = hostile();
     let page = lab.text("out/report.html");
