@@ -59,16 +59,10 @@ pub fn pages(subject: Subject<'_>) -> impl Iterator<Item = (String, String)> {
 
 /// Those that need attention come first.
 fn entries(subject: Subject<'_>) -> Vec<Entry<'_>> {
-    let drives = subject.drives().enumerate();
-    let mut entries: Vec<_> = drives
-        .map(|(place, drive)| Entry {
-            verdict: drive.verdict(),
-            drive,
-            place,
-            number: 0,
-            page: None,
-        })
-        .collect();
+    let mut entries = Vec::new();
+    for (place, drive) in subject.drives().enumerate() {
+        entries.push(Entry { verdict: drive.verdict(), drive, place, number: 0, page: None });
+    }
     entries.sort_by_key(|entry| entry.verdict);
     let is_split = entries.len() > MOST_IN_ONE_FILE;
     for (number, entry) in entries.iter_mut().enumerate() {
