@@ -54,12 +54,12 @@ fn deal(rates: &[usize], most_threads: usize) -> Vec<usize> {
 }
 
 /// Runs each trial on its thread, and `meanwhile` on this one.
-pub fn work(
+pub fn work<T>(
     trials: Vec<(Trial<'_>, AsyncDrive)>,
     threads: &[usize],
     executor: &Executor,
-    meanwhile: impl FnOnce(),
-) {
+    meanwhile: impl FnOnce() -> T,
+) -> T {
     let mut trials = trials.into_iter();
     thread::scope(|scope| {
         let spawn = |share: &[usize]| {
@@ -68,10 +68,11 @@ pub fn work(
                 .spawn(|| executor.block_on(join(own.into_iter().map(|(it, drive)| it.run(drive)))))
         };
         let workers: Vec<_> = threads.chunk_by(PartialEq::eq).map(spawn).collect();
-        meanwhile();
+        let result = meanwhile();
         // A thread that has panicked leaves its drives incomplete, and spares the others.
         workers.into_iter().for_each(|worker| drop(worker.join()));
-    });
+        result
+    })
 }
 
 #[cfg(test)]

@@ -237,7 +237,7 @@ impl Qualification {
         opening.into_iter().for_each(|line| run.apply(line));
 
         let setting = Setting::new(&plan, &folder, &stop, describe, !executor.has_real_clock());
-        let (recorder, mut scribe) = recorder::channel(&setting);
+        let (recorder, scribe) = recorder::channel(&setting);
         let pools =
             crew::pools(candidates.iter().map(|it| it.drive.queue().controller()).collect());
         let threads = crew::threads(&candidates, &executor);
@@ -245,9 +245,12 @@ impl Qualification {
         let trials = candidates.into_iter().zip(pools).map(start).collect();
         drop(recorder);
 
-        crew::work(trials, &threads, &executor, || {
+        let recorded = crew::work(trials, &threads, &executor, || {
+            // Should `progress` panic, the scribe has to go, or the drives would wait for it for ever.
+            let mut scribe = scribe;
             while scribe.round(&mut journal, &mut run, ASK_EVERY, &mut progress) {}
+            scribe.written
         });
-        run.conclude(&folder, scribe.written)
+        run.conclude(&folder, recorded)
     }
 }

@@ -77,3 +77,12 @@ fn a_damaged_journal_cannot_steer_the_terminal() {
     let message = uahci_qualify::Run::read(&folder).unwrap_err().to_string();
     assert!(message.contains("`\u{fffd}[2J`"), "{message:?}");
 }
+
+#[test]
+#[should_panic = "the rig's own bug"]
+fn a_callback_that_panics_does_not_hang_the_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut qualification = Qualification::new(step("scan"), &folder).unwrap();
+    add(&mut qualification, "sim,sectors=512,virtual-clock", Access::ReadOnly);
+    drop(qualification.run(|| false, |_, _| unreachable!("the rig's own bug")));
+}
