@@ -1,8 +1,7 @@
 //! Faults and hot-plug, asked for in words.
 
-use crate::hba::Port;
 use crate::hba::layout::ones;
-use crate::spec::fault;
+use crate::hba::{Port, fault};
 use crate::spec::value::{Parsed, number, split};
 use crate::{Drive, Fault, Simulator};
 

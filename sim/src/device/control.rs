@@ -10,8 +10,8 @@ use rustix::event::PollFlags;
 use super::machine::Machine;
 use super::socket::{self, Exchange, Listener, Stop, TICK, ready};
 use super::{Error, Result};
+use crate::hba::fault;
 use crate::hba::lock;
-use crate::spec::fault;
 use crate::spec::value::{Parsed, split};
 use crate::{Fault, Simulator};
 

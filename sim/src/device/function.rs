@@ -17,8 +17,8 @@ use super::config::{self, Config};
 use super::interrupts::Interrupts;
 use super::machine::Machine;
 use crate::Simulator;
+use crate::hba::BARS;
 use crate::hba::{Msi, lock};
-use crate::spec::BARS;
 
 pub struct Function<'a> {
     simulator: &'a Simulator,

@@ -116,7 +116,7 @@ impl Device {
     /// Builds the target and listens on `socket`, and on the same path with `.control` added.
     /// A socket that nobody listens on is replaced; any other file is an error.
     pub fn new(spec: &Spec, socket: &Path, allowed: Liberties) -> Result<Self> {
-        if spec.virtual_clock {
+        if spec.hardware.virtual_clock {
             let (option, problem) = ("virtual-clock".into(), "a guest lives in real time".into());
             return Err(crate::Error::BadOption { option, problem }.into());
         }

@@ -80,8 +80,8 @@ impl Drive {
             sct: Sct::new(config, capture.as_deref()),
             logs: Logs::new(config),
             limits: super::cdl::Limits::new(config),
-            microcode: super::microcode::Microcode::new(&config.microcode),
-            format: super::format::Format::new(&config.format),
+            microcode: super::microcode::Microcode::new(config),
+            format: super::format::Format::new(config),
             identity,
             capture,
         };

@@ -6,9 +6,9 @@
 use std::time::Duration;
 
 use super::Drive;
-use super::config::DriveConfig;
 use super::decode::Operation;
 use super::identity::Bit;
+use super::options::DriveConfig;
 use super::page::{PAGE_SIZE, Page};
 use super::reply::{Reply, Sense, Step, valid};
 use super::wire::{DataPort, Plan, Protocol, Registers};

@@ -1,9 +1,32 @@
 //! The sectors that have something wrong with them.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::time::Duration;
 
-use super::config::{Flaw, FlawKind};
+/// Something wrong with some sectors.
+#[derive(Clone, Debug)]
+pub struct Flaw {
+    pub lbas: RangeInclusive<u64>,
+    pub kind: FlawKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FlawKind {
+    /// Neither readable nor writable.
+    Dead,
+    /// Unreadable until written.
+    Pending,
+    /// Read with effort, and then reallocated.
+    Weak,
+    Slow(Duration),
+    Corrupt,
+    /// Holds its neighbour's data.
+    Misplaced,
+    /// Takes this many more writes, then drops them.
+    LosesWrites(u64),
+    /// Keeps its data when the drive erases or fills itself.
+    Survives,
+}
 
 #[derive(Debug)]
 pub struct Flaws(pub Vec<Flaw>);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::config::FlawKind;
+use super::flaws::FlawKind;
 use super::identity::Bit;
 use super::medium::Durability;
 use super::{Drive, DriveError, Registers};

@@ -7,12 +7,12 @@ use std::ops::RangeInclusive;
 
 use uahci_hal::Timestamp;
 
-use super::Drive;
 use super::identity::{Bit, FIRMWARE, Identity};
 use super::page::{PAGE_SIZE, Page, bits};
 use super::reply::{Exit, Reply, Step, valid};
 use super::wire::{DataPort, Registers};
-use crate::spec::value::{Parsed, look_up, number, split};
+use super::{Drive, DriveConfig};
+use crate::spec::value::{Parsed, number, split};
 
 pub const PIO: Bit = Bit(83, 0);
 pub const DMA: Bit = Bit(69, 8);
@@ -29,18 +29,6 @@ const SAVED: u16 = 3;
 
 const FNV_START: u32 = 0x811c_9dc5;
 const FNV_PRIME: u32 = 0x0100_0193;
-
-/// What the drive's options say.
-#[derive(Clone, Debug, Default)]
-pub struct Config {
-    pub kind: Option<Kind>,
-    pub segments: Option<RangeInclusive<u16>>,
-    pub size: Option<u64>,
-    pub revision: Option<String>,
-    pub time: std::time::Duration,
-    pub quirk: Option<Quirk>,
-    pub saved: bool,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -59,24 +47,19 @@ pub enum Quirk {
     Eager,
 }
 
-pub fn kind(value: &str) -> Parsed<Kind> {
-    use Kind::*;
-    let kinds = [
-        ("none", None),
-        ("whole", Whole),
-        ("segmented", Segmented),
-        ("pio", PioOnly),
-        ("dma", DmaOnly),
-    ];
-    look_up(&kinds, value)
-}
-
-pub fn quirk(value: &str) -> Parsed<Quirk> {
-    use Quirk::*;
-    let quirks =
-        [("rejects", Rejects), ("ignores", Ignores), ("restarts", Restarts), ("eager", Eager)];
-    look_up(&quirks, value)
-}
+pub const KINDS: &[(&str, Kind)] = &[
+    ("none", Kind::None),
+    ("whole", Kind::Whole),
+    ("segmented", Kind::Segmented),
+    ("pio", Kind::PioOnly),
+    ("dma", Kind::DmaOnly),
+];
+pub const QUIRKS: &[(&str, Quirk)] = &[
+    ("rejects", Quirk::Rejects),
+    ("ignores", Quirk::Ignores),
+    ("restarts", Quirk::Restarts),
+    ("eager", Quirk::Eager),
+];
 
 pub fn segments(value: &str) -> Parsed<RangeInclusive<u16>> {
     let (least, most) = split(value, '-');
@@ -85,10 +68,11 @@ pub fn segments(value: &str) -> Parsed<RangeInclusive<u16>> {
 }
 
 /// Gives a built-in drive's IDENTIFY data what the options say.
-pub fn announce(id: &mut Identity, config: &Config) {
-    let has = config.kind != Some(Kind::None);
-    let (pio, dma) = (config.kind != Some(Kind::DmaOnly), config.kind != Some(Kind::PioOnly));
-    let in_segments = config.kind != Some(Kind::Whole);
+pub fn announce(id: &mut Identity, config: &DriveConfig) {
+    let has = config.microcode != Some(Kind::None);
+    let (pio, dma) =
+        (config.microcode != Some(Kind::DmaOnly), config.microcode != Some(Kind::PioOnly));
+    let in_segments = config.microcode != Some(Kind::Whole);
     let claims = [(PIO, pio), (Bit(86, 0), pio), (DMA, dma)];
     for (bit, on) in claims.into_iter().chain([SEGMENTS, Bit(120, 4)].map(|it| (it, in_segments))) {
         id.set(bit, has && on);
@@ -121,8 +105,8 @@ struct Arriving {
 }
 
 impl Microcode {
-    pub fn new(config: &Config) -> Self {
-        Self { saved: config.saved.then_some(FNV_START), ..Self::default() }
+    pub fn new(config: &DriveConfig) -> Self {
+        Self { saved: config.saved_firmware.then_some(FNV_START), ..Self::default() }
     }
 }
 
@@ -142,7 +126,7 @@ impl Drive {
                 WHOLE => true,
                 SEGMENTED => in_segments,
                 DEFERRED | ACTIVATE => {
-                    in_segments && self.config.microcode.kind != Some(Kind::Segmented)
+                    in_segments && self.config.microcode != Some(Kind::Segmented)
                 }
                 _ => false,
             }
@@ -158,7 +142,7 @@ impl Drive {
         }
         let image = self.receive_segment(mode, registers, data)?;
         let bytes = image.blocks * PAGE_SIZE as u64;
-        match self.config.microcode.size {
+        match self.config.firmware_size {
             Some(size) if mode == WHOLE && bytes != size => return Err(Reply::INVALID.into()),
             Some(size) if bytes >= size => {}
             _ if mode == WHOLE => {}
@@ -167,7 +151,7 @@ impl Drive {
                 return Ok(Reply { count: size.map_or(0, |_| WANTS_MORE), ..Reply::DONE });
             }
         }
-        match self.config.microcode.quirk {
+        match self.config.update {
             Some(Quirk::Rejects) => Err(Reply::INVALID.into()),
             quirk if mode == DEFERRED && quirk != Some(Quirk::Eager) => {
                 self.microcode.saved = Some(image.checksum);
@@ -201,13 +185,13 @@ impl Drive {
 
     /// Some other command than a segment has come.
     pub(super) fn end_download(&mut self) {
-        let config = &self.config.microcode;
-        let is_whole = config.size.is_none() && config.quirk != Some(Quirk::Rejects);
+        let config = &self.config;
+        let is_whole = config.firmware_size.is_none() && config.update != Some(Quirk::Rejects);
         match self.microcode.arriving.take() {
             Some(image) if image.mode == DEFERRED && !is_whole => {
                 self.microcode.arriving = Some(image);
             }
-            Some(image) if image.mode == DEFERRED && config.quirk != Some(Quirk::Eager) => {
+            Some(image) if image.mode == DEFERRED && config.update != Some(Quirk::Eager) => {
                 self.microcode.saved = Some(image.checksum);
             }
             Some(image) if is_whole => self.run_image(image.checksum),
@@ -216,10 +200,9 @@ impl Drive {
     }
 
     fn flash(&mut self, runs: Option<u32>, answer: u16) -> Step {
-        let until = self.now + self.config.microcode.time;
+        let until = self.now + self.config.firmware_time;
         (self.microcode.flashing, self.microcode.answer) = (Some((until, runs)), answer);
-        self.microcode.restarts =
-            runs.is_some() && self.config.microcode.quirk == Some(Quirk::Restarts);
+        self.microcode.restarts = runs.is_some() && self.config.update == Some(Quirk::Restarts);
         Err(Exit::BusyUntil(until))
     }
 
@@ -244,9 +227,9 @@ impl Drive {
 
     /// The revision is the image's FNV-1a checksum, which shows that every byte arrived in order.
     fn run_image(&mut self, checksum: u32) {
-        let config = &self.config.microcode;
-        if config.quirk != Some(Quirk::Ignores) {
-            let revision = config.revision.clone().unwrap_or_else(|| format!("{checksum:08X}"));
+        let config = &self.config;
+        if config.update != Some(Quirk::Ignores) {
+            let revision = config.new_firmware.clone().unwrap_or_else(|| format!("{checksum:08X}"));
             self.identity.set_text(FIRMWARE, &revision);
         }
     }

@@ -1,7 +1,7 @@
 //! The built-in drives.
 
-use super::config::DriveConfig;
 use super::identity::{self, Bit, Identity};
+use super::options::DriveConfig;
 use super::wire::LBA_28_MAX;
 
 /// A locally administered OUI, which no vendor has.
@@ -138,7 +138,7 @@ pub fn customise(id: &mut Identity, config: &DriveConfig, index: usize) {
         id.number_serial(index);
     }
     if Model::named(&config.model).is_some() {
-        super::microcode::announce(id, &config.microcode);
+        super::microcode::announce(id, config);
     }
     if let Some(depth) = config.depth {
         id.set_word(75, u16::from(depth) - 1);

@@ -3,9 +3,9 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::config::FlawKind;
 use super::decode::{Operation, Span};
 use super::deviation::Deviation;
+use super::flaws::FlawKind;
 use super::identity::Bit;
 use super::medium::{CHUNK, Durability};
 use super::page::{PAGE_SIZE, Page};

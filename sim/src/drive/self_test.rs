@@ -7,8 +7,8 @@ use std::time::Duration;
 use uahci_hal::Timestamp;
 
 use super::Drive;
-use super::config::FlawKind;
 use super::decode::SMART_KEY;
+use super::flaws::FlawKind;
 use super::page::Page;
 use super::reply::{Exit, Reply, Sense, Step, valid};
 use super::smart::THRESHOLD_EXCEEDED;

@@ -1,10 +1,10 @@
 //! What the host can switch: features, power modes and the capacity.
 
 use super::Drive;
-use super::config::Puis;
 use super::decode::is_28_bit;
 use super::deviation::Deviation;
 use super::identity::{Bit, Identity};
+use super::options::Puis;
 use super::page::Page;
 use super::reply::{Reply, Step, valid};
 use super::self_test::Verdict;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use uahci_hal::Timestamp;
 
-use super::config::DriveConfig;
+use super::options::DriveConfig;
 use super::page::Page;
 
 /// Stands for "no value".

@@ -11,6 +11,7 @@ mod host;
 mod interrupts;
 pub mod layout;
 mod memory;
+mod options;
 mod port;
 
 use std::sync::atomic::Ordering::SeqCst;
@@ -22,9 +23,10 @@ use uahci_hal::{Buffer, DeviceInfo, InterruptLine, InterruptListener, Offset, Ti
 
 use self::board::Board;
 pub use self::guest::Guest;
-pub use self::hardware::{Handoff, Hardware, MissedSignature, Msi, Ncq, Occupant, Socket};
+pub use self::hardware::{Handoff, MissedSignature, Msi, Ncq, Occupant};
 use self::host::{Gate, Host};
 use self::layout::{MAX_PORTS, PORT_SIZE, PORTS_START, ones};
+pub use self::options::{BARS, Hardware, Socket, fault};
 pub use self::port::Port;
 use crate::liberty::Liberty;
 use crate::{Clock, Counters, Result};

@@ -1,17 +1,16 @@
 //! Simulator targets: `sim[:MODEL|DIR][,option...]`.
 
-mod options;
+mod table;
 pub mod value;
 
 use std::collections::HashSet;
 use std::fmt;
 use std::str::FromStr;
 
-use self::options::{Action, OPTIONS, Settings};
-pub(crate) use self::options::{BARS, fault};
+pub(crate) use self::table::{Entry, Options, options};
 use self::value::{Parsed, number, split};
-use crate::drive::{DRIVE_OPTIONS, DriveConfig};
-use crate::hba::layout::{PORT_SIZE, PORTS_START, lowest, ones};
+use crate::drive::DriveConfig;
+use crate::hba::layout::{lowest, ones};
 use crate::hba::{Hardware, Occupant, Socket};
 use crate::{Clock, Error, Result, Simulator};
 
@@ -27,9 +26,8 @@ const NUMBERED: [&str; 2] = ["image", "serial"];
 #[derive(Clone, Debug)]
 pub struct Spec {
     text: String,
-    hardware: Hardware,
+    pub(crate) hardware: Hardware,
     sockets: Vec<Socket>,
-    pub(crate) virtual_clock: bool,
 }
 
 /// An option that a [`Spec`] takes. It displays as it is written, such as `ports=N`.
@@ -40,29 +38,6 @@ pub struct SpecOption {
     pub(crate) help: &'static str,
 }
 
-/// A row of a table of options.
-pub struct Entry<A> {
-    pub about: SpecOption,
-    pub action: A,
-}
-
-/// Rows of `[Action] "name" [= "VALUE"], "help", |target, value| effect;`.
-macro_rules! table {
-    ($($($scope:ident)? $name:literal $(= $hint:literal)?, $help:literal,
-        |$target:pat_param, $value:pat_param| $effect:expr;)*) => {
-        &[$(Entry {
-            about: crate::SpecOption { name: $name, value: table!(@hint $($hint)?), help: $help },
-            action: $(Action::$scope)?(|$target, $value| {
-                $effect;
-                Ok(())
-            }),
-        },)*]
-    };
-    (@hint) => { None };
-    (@hint $hint:literal) => { Some($hint) };
-}
-pub(crate) use table;
-
 impl Spec {
     /// Whether `text` is meant as a simulator target, be it a valid one or not.
     pub fn is_target(text: &str) -> bool {
@@ -71,14 +46,17 @@ impl Spec {
 
     /// Every option: the drive's, then the port's and the controller's.
     pub fn options() -> impl Iterator<Item = SpecOption> {
-        let of_drive = DRIVE_OPTIONS.iter().map(|option| option.about);
-        of_drive.chain(OPTIONS.iter().map(|option| option.about))
+        DriveConfig::options().chain(Socket::options()).chain(Hardware::options())
     }
 
     /// Builds a new controller with new drives, on the real clock unless the target says
     /// `virtual-clock`.
     pub fn build(&self) -> Result<Simulator> {
-        self.build_on(if self.virtual_clock { Clock::new_virtual() } else { Clock::real() })
+        self.build_on(if self.hardware.virtual_clock {
+            Clock::new_virtual()
+        } else {
+            Clock::real()
+        })
     }
 
     /// The same, as one more controller of a run. A drive from a capture folder whose serial
@@ -118,18 +96,16 @@ impl FromStr for Spec {
         let items = parts.filter(|part| !part.is_empty()).map(Item::parse);
         let items = items.collect::<Result<Vec<_>>>()?;
 
-        let mut settings = Settings::default();
-        for item in &items {
-            item.apply_to_controller(&mut settings)?;
-        }
-        let hardware = settings.finish().map_err(|problem| bad_option(text, problem))?;
+        let mut hardware = Hardware::default();
+        items.iter().try_for_each(|item| item.apply_to(&mut hardware))?;
+        hardware.check().map_err(|problem| bad_option(text, problem))?;
         if let Some(item) = items.iter().find(|item| item.misses(hardware.sockets)) {
             let ports: Vec<_> = ones(hardware.sockets).map(|port| port.to_string()).collect();
             return Err(item.bad(format!("no such port; the ports are {}", ports.join(", "))));
         }
         let sockets = ones(hardware.ports()).map(|port| socket(&hardware, port, model, &items));
         let sockets = sockets.collect::<Result<_>>()?;
-        Ok(Self { text: text.to_owned(), hardware, sockets, virtual_clock: settings.virtual_clock })
+        Ok(Self { text: text.to_owned(), hardware, sockets })
     }
 }
 
@@ -195,21 +171,14 @@ fn socket(hardware: &Hardware, port: u8, model: &str, items: &[Item<'_>]) -> Res
     let position = (hardware.sockets & lowest(port)).count_ones() as usize;
     let mut socket = Socket {
         port,
-        drive: DriveConfig::new(last("model").and_then(|item| item.value).unwrap_or(model)),
+        drive: DriveConfig { model: model.to_owned(), ..DriveConfig::default() },
         index: if own.is_some() { 0 } else { position },
         occupant: if is_real { Occupant::Drive } else { Occupant::Nothing },
-        faults: Vec::new(),
-        faults_from: None,
+        ..Socket::default()
     };
     for item in &items {
-        match item.action {
-            None => socket.drive.set(item.name, item.value)?,
-            Some(Action::Port(apply)) => {
-                apply(&mut socket, item.value.unwrap_or(""))
-                    .map_err(|problem| item.bad(problem))?;
-            }
-            Some(Action::Controller(_)) => {}
-        }
+        socket.drive.set(item.name, item.value)?;
+        item.apply_to(&mut socket)?;
     }
     Ok(socket)
 }
@@ -220,8 +189,6 @@ struct Item<'a> {
     name: &'a str,
     port: Option<u8>,
     value: Option<&'a str>,
-    /// None for an option of the drive's.
-    action: Option<Action>,
 }
 
 impl<'a> Item<'a> {
@@ -232,27 +199,23 @@ impl<'a> Item<'a> {
             number(port, 0..=31)
                 .map_err(|_| bad_option(text, "a port from 0 to 31 must follow the @"))
         });
-        let option = OPTIONS.iter().find(|option| option.about.name == name);
-        let action = option.map(|option| option.action);
-        let item = Self { text, name, port: port.transpose()?, value, action };
-        match option.map(|option| (option.about, option.action)) {
-            None if DRIVE_OPTIONS.iter().any(|option| option.about.name == name) => Ok(item),
-            None => {
-                let closest = uahci_text::parse::closest(name, Spec::options().map(|it| it.name));
-                Err(Error::UnknownOption { name: name.to_owned(), closest })
-            }
-            Some((_, Action::Controller(_))) if item.port.is_some() => {
-                Err(item.bad("it is for the whole controller, so leave out the @"))
-            }
-            Some((about, _)) => {
-                about.check(value).map_err(|problem| item.bad(problem)).map(|()| item)
-            }
+        let item = Self { text, name, port: port.transpose()?, value };
+        let Some(option) = Spec::options().find(|option| option.name == name) else {
+            let closest = uahci_text::parse::closest(name, Spec::options().map(|it| it.name));
+            return Err(Error::UnknownOption { name: name.to_owned(), closest });
+        };
+        if item.port.is_some() && Hardware::has_option(name) {
+            return Err(item.bad("it is for the whole controller, so leave out the @"));
         }
+        // A drive's option is refused with a `DriveError`, once it is applied.
+        if !DriveConfig::has_option(name) {
+            option.check(value).map_err(|problem| item.bad(problem))?;
+        }
+        Ok(item)
     }
 
-    fn apply_to_controller(&self, settings: &mut Settings) -> Result<()> {
-        let Some(Action::Controller(apply)) = self.action else { return Ok(()) };
-        apply(settings, self.value.unwrap_or("")).map_err(|problem| self.bad(problem))
+    fn apply_to(&self, target: &mut impl Options) -> Result<()> {
+        target.apply(self.name, self.value).map_err(|problem| self.bad(problem))
     }
 
     fn misses(&self, ports: u32) -> bool {
@@ -261,27 +224,5 @@ impl<'a> Item<'a> {
 
     fn bad(&self, problem: impl Into<String>) -> Error {
         bad_option(self.text, problem)
-    }
-}
-
-impl Settings {
-    /// Settles what depends on several options.
-    fn finish(&self) -> std::result::Result<Hardware, String> {
-        let mut hardware = self.hardware.clone();
-        if self.phantom_ports {
-            // As on an ASM1166: a gap of two after the sockets, then every port there can be.
-            hardware.phantoms = !lowest((u32::BITS - hardware.sockets.leading_zeros()) as u8 + 2);
-        }
-        let fitting = (hardware.bar_size as u32 - PORTS_START) / PORT_SIZE;
-        if hardware.sockets & !lowest(fitting.min(u32::BITS) as u8) != 0 {
-            return Err(format!("a BAR of {} bytes holds only {fitting} ports", hardware.bar_size));
-        }
-        if hardware.ports() & hardware.pata != 0 {
-            return Err(format!("port {} is a PATA port", hardware.pata.trailing_zeros()));
-        }
-        if hardware.blank_pi && hardware.ports() != lowest(hardware.ports().count_ones() as u8) {
-            return Err("with blank-pi the ports must run from 0 without a gap".to_owned());
-        }
-        Ok(hardware)
     }
 }

@@ -21,8 +21,7 @@ pub struct State {
 
 impl Drive {
     pub(super) fn equip_limits(&mut self) -> Result<(), DriveError> {
-        let config = self.config.erase.clone();
-        if config.accessible_max {
+        if self.config.accessible_max {
             self.set_bits(&[Bit::HPA, Bit(85, 10), Bit::DCO, Bit(86, 11)], false);
             self.identity.set(Bit::ACCESSIBLE_MAX, true);
         }
@@ -42,8 +41,9 @@ impl Drive {
             )),
         };
         let factory = self.sectors();
-        let native = hide("dco-hidden", config.dco_hidden, factory, self.identity.has(Bit::DCO))?;
-        let lasting = hide("hidden", config.hidden, native, has_max)?;
+        let native =
+            hide("dco-hidden", self.config.dco_hidden, factory, self.identity.has(Bit::DCO))?;
+        let lasting = hide("hidden", self.config.hidden, native, has_max)?;
         self.capacity = Capacity { factory, native, lasting };
         self.resize(lasting);
         if let Some([native, factory]) = self.captured_limits() {
@@ -55,7 +55,7 @@ impl Drive {
 
     /// The native and the factory's capacity of a capture, each 0 if the drive did not tell.
     fn captured_limits(&self) -> Option<[u64; 2]> {
-        let is_as_captured = self.config.erase.hidden == 0 && self.config.erase.dco_hidden == 0;
+        let is_as_captured = self.config.hidden == 0 && self.config.dco_hidden == 0;
         let capture = self.capture.as_ref().filter(|_| self.plays_back() && is_as_captured)?;
         Some(capture.capacities.unwrap_or_default())
     }
@@ -69,7 +69,7 @@ impl Drive {
         let [tells_native, tells_factory] =
             self.captured_limits().map_or([true; 2], |all| all.map(|sectors| sectors != 0));
         let may_change = !self.erase.limits.frozen && !self.config.locked;
-        let is_deaf = self.config.erase.stays_hidden;
+        let is_deaf = self.config.stays_hidden;
         match (operation, sent.feature as u8) {
             (Operation::ReadNativeMax, _) | (Operation::AccessibleMax, 0) => {
                 valid(tells_native)?;
@@ -94,7 +94,7 @@ impl Drive {
 
     fn set_max_once(&mut self, last: u64, for_good: bool) -> Step {
         valid(!for_good || !self.erase.limits.was_set_for_good)?;
-        if self.config.erase.stays_hidden {
+        if self.config.stays_hidden {
             return Ok(Reply { lba: last, ..Reply::DONE });
         }
         let reply = self.set_max(last, for_good)?;

@@ -12,31 +12,13 @@ use std::time::Duration;
 
 use uahci_hal::Timestamp;
 
-use super::config::FlawKind;
+use super::flaws::FlawKind;
 use super::identity::Bit;
 use super::medium::{Content, Pattern};
 use super::self_test::Verdict;
 use super::{Drive, DriveError, Registers};
 
 const USUAL_TIME: Duration = Duration::from_secs(2);
-
-/// What the options of these features add up to.
-#[derive(Clone, Debug, Default)]
-pub struct EraseConfig {
-    pub time: Option<Duration>,
-    pub fails: bool,
-    /// The operations of Sanitize, as bits of IDENTIFY word 59.
-    pub sanitize: Option<u16>,
-    pub sanitizing: bool,
-    pub sanitize_failed: bool,
-    pub no_security: bool,
-    pub no_enhanced: bool,
-    pub frozen: Vec<Frozen>,
-    pub hidden: u64,
-    pub dco_hidden: u64,
-    pub accessible_max: bool,
-    pub stays_hidden: bool,
-}
 
 /// What a host's firmware can freeze until the drive loses power.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -97,7 +79,7 @@ impl Drive {
     }
 
     fn starts_frozen(&self, what: Frozen) -> bool {
-        self.config.erase.frozen.contains(&what)
+        self.config.frozen.contains(&what)
     }
 
     /// `None` stands for a new key, under which every sector reads as noise.
@@ -109,7 +91,7 @@ impl Drive {
         self.wake();
         self.note_user_write();
         self.medium.flush();
-        let (end, time) = (self.sectors(), self.config.erase.time.unwrap_or(USUAL_TIME));
+        let (end, time) = (self.sectors(), self.config.erase_time.unwrap_or(USUAL_TIME));
         let (content, dead) = match pattern {
             Some(bytes) => {
                 let dead = self.flaws.first(&(0..end), |kind| kind == FlawKind::Dead);
@@ -121,7 +103,7 @@ impl Drive {
                 (Pattern::content(&noise, 0)?, None)
             }
         };
-        let stop = dead.unwrap_or(end).min(if self.config.erase.fails { end / 2 } else { end });
+        let stop = dead.unwrap_or(end).min(if self.config.erase_fails { end / 2 } else { end });
         let started = self.spinning_at.max(self.now);
         let (left, ends) = (0..stop, started + time);
         self.erase.wipe = Some(Wipe { is_sanitize, content, left, started, ends });

@@ -57,7 +57,7 @@ impl State {
 
 impl Drive {
     pub(super) fn equip_sanitize(&mut self) -> Result<(), DriveError> {
-        let config = self.config.erase.clone();
+        let config = self.config.clone();
         let usual = self.capture.is_none().then_some(CRYPTO | OVERWRITE | BLOCK);
         if let Some(operations) = config.sanitize.or(usual) {
             let has = operations != 0 && self.identity.has(Bit::LBA48);
@@ -70,9 +70,9 @@ impl Drive {
         self.erase.sanitize.frozen = self.starts_frozen(Frozen::Sanitize);
         self.erase.sanitize.failed = config.sanitize_failed;
         if config.sanitizing {
-            self.config.erase.time.get_or_insert(LEISURELY);
+            self.config.erase_time.get_or_insert(LEISURELY);
             self.start_wipe(true, Some(&[0]))?;
-            self.config.erase.time = config.time;
+            self.config.erase_time = config.erase_time;
         }
         self.erase.sanitize.has_begun = config.sanitizing || config.sanitize_failed;
         Ok(())

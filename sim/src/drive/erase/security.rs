@@ -46,13 +46,13 @@ impl Drive {
                 .into_iter()
                 .for_each(|(index, word)| self.identity.set_word(index, word));
         }
-        if self.config.erase.no_enhanced {
+        if self.config.no_enhanced {
             self.identity.set(ENHANCED, false);
         }
         if self.starts_frozen(Frozen::Security) {
             self.identity.set(FROZEN, true);
         }
-        if self.config.erase.no_security && !self.config.locked {
+        if self.config.no_security && !self.config.locked {
             self.set_bits(&SUPPORTED, false);
             [89, 90, 92, 128].into_iter().for_each(|index| self.identity.set_word(index, 0));
         }

@@ -4,8 +4,8 @@
 //! word), so that a test can tell whether a dump is whole and of one snapshot.
 
 use super::address;
-use crate::drive::config::DriveConfig;
 use crate::drive::model::OUI;
+use crate::drive::options::DriveConfig;
 use crate::drive::page::Page;
 
 const USUAL_LAST_PAGE: u16 = 9;

@@ -1,6 +1,6 @@
 //! The NCQ Command Error log, 10h, and the error state that reading it ends.
 
-use crate::drive::config::BadLog10;
+use crate::drive::options::BadLog10;
 use crate::drive::page::Page;
 use crate::drive::reply::Sense;
 use crate::drive::wire::Ending;

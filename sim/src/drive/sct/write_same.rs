@@ -7,11 +7,12 @@ use uahci_hal::Timestamp;
 
 use super::{Answer, Code, Latest, Pending};
 use crate::drive::Drive;
-use crate::drive::config::{FlawKind, Pace};
 use crate::drive::decode::Operation;
 use crate::drive::deviation::Deviation;
+use crate::drive::flaws::FlawKind;
 use crate::drive::logs::address;
 use crate::drive::medium::{Content, Pattern};
+use crate::drive::options::Pace;
 use crate::drive::page::{PAGE_SIZE, Page};
 use crate::drive::reply::{Exit, Reply, Step};
 use crate::drive::self_test::Verdict;

@@ -192,7 +192,7 @@ impl Port {
         let Retirement { byte_count, task_file, slots, interrupts, errors } =
             mem::take(&mut self.retirement);
         if let (Some((slot, moved)), Some(list)) = (byte_count, &self.command_list)
-            && self.board.hardware.counts_bytes
+            && !self.board.hardware.no_prdbc
             && self.board.bus_master.get()
         {
             let at = usize::from(slot) * COMMAND_HEADER_SIZE + BYTE_COUNT_AT;

@@ -36,7 +36,7 @@ impl RegisterFile {
         Self {
             cmd: if hardware.cold_presence { cmd::CPD } else { cmd::POD }
                 | when(!hardware.staggered, cmd::SUD)
-                | when(hardware.hot_plug && !hardware.forgets_capabilities, cmd::HPCP),
+                | when(!hardware.internal_ports && !hardware.forgets_capabilities, cmd::HPCP),
             tfd: tfd::NO_DEVICE,
             sig: u32::MAX,
             ..Self::default()
@@ -45,13 +45,13 @@ impl RegisterFile {
 
     pub fn left_by_firmware(hardware: &Hardware) -> Self {
         // A former owner's addresses: the upper halves have to be cleared too.
-        let stale = u64::from(hardware.dma64) << 32 | 0xfff0_0000;
+        let stale = u64::from(!hardware.dma32) << 32 | 0xfff0_0000;
         let reset = Self::after_reset(hardware);
         Self {
             clb: stale,
             fb: stale + COMMAND_LIST_ALIGN,
             cmd: reset.cmd
-                | when(hardware.hot_plug, cmd::HPCP)
+                | when(!hardware.internal_ports, cmd::HPCP)
                 | when(hardware.link_power, cmd::ALPE | cmd::ASP),
             sctl: u32::from(hardware.speed_limit) << sata::SPD_SHIFT,
             ..reset
