@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use uahci_hal as hal;
 use uahci_hal::{
-    Bar, Buffer, ConfigOffset, DeviceInfo, DmaRegion, Hal, InterruptListener, Offset, PciId,
-    RegisterIo, Timestamp,
+    Bar, Buffer, ConfigOffset, DeviceInfo, DmaRegion, Hal, InterruptListener, Offset, RegisterIo,
+    Timestamp,
 };
 
-use crate::hba::{Hardware, Hba, Socket};
+use crate::hba::Hba;
 use crate::{Clock, Counters, Drive, Error, Fault, Objection, Result, Violation};
 
 /// The size of a BAR that is not the controller's AHCI registers.
@@ -25,16 +25,6 @@ const DECOY_SIZE: usize = 8192;
 pub struct Simulator(pub(crate) Arc<Hba>);
 
 impl Simulator {
-    pub(crate) fn new(
-        name: &str,
-        hardware: Hardware,
-        sockets: Vec<Socket>,
-        clock: Clock,
-    ) -> Result<Self> {
-        let info = DeviceInfo::new(name, hardware.id, PciId::new(0, 0));
-        Ok(Self(Arc::new(Hba::new(info, hardware, sockets, clock)?)))
-    }
-
     /// The clock that it runs on.
     pub fn clock(&self) -> &Clock {
         &self.0.board.clock
@@ -178,7 +168,7 @@ impl Hal for Simulator {
         }
         let (mut now, end) = (self.now(), self.now() + time);
         while now < end && !listener.wait(Duration::ZERO) {
-            self.clock().sleep(self.0.next_event().min(end).since(now));
+            self.clock().sleep(self.0.board.agenda.earliest().min(end).since(now));
             now = self.now();
         }
     }

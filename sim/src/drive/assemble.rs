@@ -17,7 +17,6 @@ use super::model::{Model, customise};
 use super::sct::Sct;
 use super::self_test::{EXTENDED, SelfTests};
 use super::settings::{Capacity, Power};
-use super::smart::WORN_OUT;
 use super::thermometer::Thermometer;
 use super::wire::LBA_28_MAX;
 use super::{Drive, DriveConfig, DriveError, KEPT_COMMANDS};
@@ -71,10 +70,7 @@ impl Drive {
             trouble: None,
             commands: VecDeque::with_capacity(KEPT_COMMANDS),
             failures: VecDeque::new(),
-            health: Health {
-                reallocated: if config.failing { WORN_OUT } else { 0 },
-                ..Health::new()
-            },
+            health: Health::new(config),
             thermometer: Thermometer::new(config, now),
             self_tests: SelfTests::default(),
             sct: Sct::new(config, capture.as_deref()),

@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::Drive;
+use super::smart::WORN_OUT;
+use super::{Drive, DriveConfig};
 
 /// A built-in drive has been in use for a while.
 const HOURS_AT_START: u64 = 1200;
 /// As many as the pending defects log holds.
 pub const MOST_PENDING: usize = 1023;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Health {
     pub power_cycles: u64,
     pub spin_ups: u64,
@@ -24,7 +25,7 @@ pub struct Health {
     pub phy: PhyEvents,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Traffic {
     pub commands: u64,
     pub sectors: u64,
@@ -45,18 +46,16 @@ impl Traffic {
 }
 
 impl Health {
-    pub fn new() -> Self {
+    pub fn new(config: &DriveConfig) -> Self {
         Self {
             power_cycles: 42,
             spin_ups: 57,
             resets: 96,
             reads: Traffic { commands: 31_250_000, sectors: 6_000_000_000 },
             writes: Traffic { commands: 12_500_000, sectors: 2_400_000_000 },
-            reallocated: 0,
-            uncorrectable_errors: 0,
-            crc_errors: 0,
-            pending: BTreeMap::new(),
+            reallocated: if config.failing { WORN_OUT } else { 0 },
             phy: PhyEvents { crc_errors: 0, comresets: 1 },
+            ..Self::default()
         }
     }
 }

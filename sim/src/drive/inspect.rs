@@ -59,11 +59,6 @@ impl Drive {
         self.medium.is_dirty()
     }
 
-    /// The LBA that a running Write Same has reached.
-    pub fn write_same_lba(&self) -> Option<u64> {
-        self.fill_position()
-    }
-
     /// SAVED DATA AVAILABLE of log 25h.
     pub fn has_saved_status(&self) -> bool {
         self.logs.internal.saved_available

@@ -32,6 +32,7 @@ impl Agenda {
         }
     }
 
+    /// Nothing happens by itself before this.
     #[inline]
     pub fn earliest(&self) -> Timestamp {
         Timestamp::from_nanos(self.earliest.load(SeqCst))

@@ -37,7 +37,7 @@ pub struct Board {
     pub hardware: Hardware,
     pub clock: Clock,
     pub removal_requested: Flag,
-    pub(super) agenda: Agenda,
+    pub agenda: Agenda,
     pub(super) memory: Memory,
     pub(super) domain: Domain,
     pub(super) interrupts: Interrupts,

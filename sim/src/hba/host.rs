@@ -18,7 +18,7 @@ const HANDOFF_ANSWER_TIME: Duration = Duration::from_millis(25);
 /// How long it must give firmware that says that it is busy.
 const HANDOFF_BUSY_TIME: Duration = Duration::from_secs(2);
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Host {
     pub counters: Counters,
     pci_command: u16,
@@ -34,16 +34,8 @@ pub struct Host {
 
 impl Host {
     pub fn new(hardware: &Hardware) -> Self {
-        Self {
-            counters: Counters::default(),
-            pci_command: config::MEMORY_SPACE,
-            pcs: 0,
-            resetting_until: Timestamp::default(),
-            enable_tries_left: hardware.enable_tries,
-            requested_at: None,
-            cap_writable: false,
-            pi_writable: false,
-        }
+        let (pci_command, enable_tries_left) = (config::MEMORY_SPACE, hardware.enable_tries);
+        Self { pci_command, enable_tries_left, ..Self::default() }
     }
 }
 

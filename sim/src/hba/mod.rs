@@ -19,7 +19,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 
 use uahci_hal as hal;
-use uahci_hal::{Buffer, DeviceInfo, InterruptLine, InterruptListener, Offset, Timestamp};
+use uahci_hal::{Buffer, DeviceInfo, InterruptLine, InterruptListener, Offset, PciId, Timestamp};
 
 use self::board::Board;
 pub use self::guest::Guest;
@@ -46,12 +46,8 @@ pub struct Hba {
 }
 
 impl Hba {
-    pub fn new(
-        info: DeviceInfo,
-        hardware: Hardware,
-        sockets: Vec<Socket>,
-        clock: Clock,
-    ) -> Result<Self> {
+    pub fn new(name: &str, hardware: Hardware, sockets: &[Socket], clock: Clock) -> Result<Self> {
+        let info = DeviceInfo::new(name, hardware.id, PciId::new(0, 0));
         let (host, gate) = (Mutex::new(Host::new(&hardware)), Gate::new(&hardware));
         let board = Arc::new(Board::new(hardware, clock));
         let mut ports = [const { None }; MAX_PORTS];
@@ -59,7 +55,7 @@ impl Hba {
         let cues = sockets.iter().filter_map(cue).collect();
         for socket in sockets {
             let place = &mut ports[usize::from(socket.port)];
-            *place = Some(Box::new(Mutex::new(Port::new(Arc::clone(&board), socket)?)));
+            *place = Some(Box::new(Mutex::new(Port::new(Arc::clone(&board), socket.clone())?)));
         }
         Ok(Self { info, board, host, gate, cues, ports })
     }
@@ -85,11 +81,6 @@ impl Hba {
                 self.with_port(cue.port, |port| port.inject(fault));
             }
         }
-    }
-
-    /// Nothing happens by itself before this.
-    pub fn next_event(&self) -> Timestamp {
-        self.board.agenda.earliest()
     }
 
     fn run_due(&self, now: Timestamp) {
@@ -228,7 +219,7 @@ impl Drop for Hba {
 fn pump(hba: &Weak<Hba>) {
     while let Some(hba) = hba.upgrade() {
         let now = hba.catch_up();
-        let idle = hba.next_event().since(now);
+        let idle = hba.board.agenda.earliest().since(now);
         drop(hba);
         thread::park_timeout(idle);
     }

@@ -11,7 +11,7 @@ pub(crate) use self::table::{Entry, Options, options};
 use self::value::{Parsed, number, split};
 use crate::drive::DriveConfig;
 use crate::hba::layout::{lowest, ones};
-use crate::hba::{Hardware, Occupant, Socket};
+use crate::hba::{Hardware, Hba, Occupant, Socket};
 use crate::{Clock, Error, Result, Simulator};
 
 const PREFIX: &str = "sim";
@@ -78,7 +78,7 @@ impl Spec {
 
     /// [`build`](Self::build), on a given clock.
     pub fn build_on(&self, clock: Clock) -> Result<Simulator> {
-        Simulator::new(&self.text, self.hardware.clone(), self.sockets.clone(), clock)
+        Ok(Simulator(Hba::new(&self.text, self.hardware.clone(), &self.sockets, clock)?.into()))
     }
 }
 

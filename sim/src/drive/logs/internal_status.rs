@@ -10,7 +10,7 @@ use crate::drive::page::Page;
 
 const USUAL_LAST_PAGE: u16 = 9;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct InternalStatus {
     pub saved_available: bool,
     last_page: u16,
@@ -27,10 +27,9 @@ impl InternalStatus {
         Self {
             saved_available: config.saved_status,
             last_page: config.status_pages.unwrap_or(USUAL_LAST_PAGE),
-            current: None,
             saved: config.saved_status.then_some(1),
-            captures: 0,
             changes: config.saved_status_changes,
+            ..Self::default()
         }
     }
 

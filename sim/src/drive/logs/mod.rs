@@ -61,7 +61,7 @@ pub struct LogAccess {
 }
 
 /// The logs that are not views of other state.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Logs {
     pub errors: ErrorLog,
     pub ncq: NcqError,
@@ -72,12 +72,7 @@ pub struct Logs {
 
 impl Logs {
     pub fn new(config: &DriveConfig) -> Self {
-        Self {
-            errors: ErrorLog::default(),
-            ncq: NcqError::default(),
-            internal: InternalStatus::new(config),
-            host: BTreeMap::new(),
-        }
+        Self { internal: InternalStatus::new(config), ..Self::default() }
     }
 }
 

@@ -74,7 +74,7 @@ struct Latest {
     function: u16,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Sct {
     pub segment_initialized: bool,
     /// None until there has been one, so that a captured status page stays as it is.
@@ -97,12 +97,10 @@ impl Sct {
         let status = capture.and_then(|capture| capture.sct_status.as_ref());
         Self {
             segment_initialized: status.is_some_and(|page| page.0[6] & 1 != 0),
-            latest: None,
-            pending: None,
-            fill: None,
             limits: Limits::initial(capture),
             features: Feature::initial(capture),
             deviations: config.deviations.clone(),
+            ..Self::default()
         }
     }
 

@@ -196,7 +196,8 @@ impl Drive {
         true
     }
 
-    pub(in crate::drive) fn fill_position(&self) -> Option<u64> {
+    /// The LBA that a running Write Same has reached.
+    pub fn write_same_lba(&self) -> Option<u64> {
         self.sct.fill.as_ref().map(|fill| fill.next)
     }
 

@@ -26,8 +26,9 @@ const UNSTICKING_TIME: Duration = Duration::from_secs(1);
 /// LBA 23:0 of a port multiplier's signature.
 const PORT_MULTIPLIER: u64 = 0x96_6901;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Phy {
+    #[default]
     Down,
     /// PxSCTL.DET has been 1 since then.
     Resetting(Timestamp),
@@ -37,7 +38,7 @@ enum Phy {
     Slumber,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Link {
     phy: Phy,
     /// The port's bit in Intel's PCS register.
@@ -59,15 +60,10 @@ pub struct Link {
 impl Link {
     pub fn new(hardware: &Hardware) -> Self {
         Self {
-            phy: Phy::Down,
             enabled: !hardware.intel_pcs,
-            signature_held: false,
-            signature_missed: false,
             sticks: hardware.stuck_link,
-            disabled_at: None,
             spun_up: !hardware.staggered && !hardware.cold_presence,
-            restless: false,
-            control_port_reset: false,
+            ..Self::default()
         }
     }
 
