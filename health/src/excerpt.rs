@@ -1,12 +1,9 @@
 //! Any range of pages of any log, decoded where that is possible.
 
 use uahci::Route;
-use uahci::ata::log::{
-    Directory, ErrorLog, IdentifyPage, InternalStatusHeader, NcqError, PendingDefects, PhyCounters,
-    SelfTestLog, Statistics, StatisticsPage,
-};
+use uahci::ata::log::{Directory, IdentifyPage, Statistics, StatisticsPage};
 use uahci::ata::smart::FirmwareBugs;
-use uahci::ata::{Identify, LogAddress, PAGE_SIZE, Page, sct};
+use uahci::ata::{Identify, LogAddress, PAGE_SIZE, Page};
 use uahci_text::shapes;
 
 use crate::logs::{Directories, Place};
@@ -71,30 +68,18 @@ impl Excerpt {
         // In a ring, the newest entry can be on any page.
         let whole = place.pages.is_none_or(|pages| pages == read);
         let content = match address {
-            LogAddress::EXTENDED_ERROR if whole => {
-                return Some(vec![Content::extended_errors(bytes)]);
-            }
-            LogAddress::EXTENDED_SELF_TEST if whole => {
-                return Some(vec![Content::extended_self_tests(bytes)]);
-            }
-            LogAddress::PENDING_DEFECTS => {
-                return Some(vec![Content::Defects(PendingDefects::parse(bytes), place.pages)]);
-            }
+            LogAddress::EXTENDED_ERROR | LogAddress::EXTENDED_SELF_TEST if !whole => return None,
             LogAddress::DIRECTORY => Content::Directories(Directories {
                 gpl: (place.route == Route::Gpl).then(|| Directory::parse(first)),
                 smart: (place.route == Route::Smart).then(|| Directory::parse_smart(first)),
             }),
-            LogAddress::SUMMARY_ERROR => Content::Errors(ErrorLog::parse_summary(first), None),
-            LogAddress::SELF_TEST => Content::SelfTests(SelfTestLog::parse_standard(first), None),
-            LogAddress::NCQ_ERROR => Content::NcqError(NcqError::parse(first)),
-            LogAddress::PHY_COUNTERS => Content::Phy(PhyCounters::parse(first)),
-            LogAddress::CURRENT_INTERNAL_STATUS | LogAddress::SAVED_INTERNAL_STATUS => {
-                Content::InternalStatus(InternalStatusHeader::parse(first), None)
-            }
-            LogAddress::SCT_COMMAND => Content::SctStatus(sct::Status::parse(first)),
-            _ => return None,
+            _ => Content::of_log(address, bytes, place.pages)?,
         };
-        let rest = (!rest.is_empty()).then(|| Content::Bytes {
+        let took_all = matches!(
+            content,
+            Content::Errors(_, Some(_)) | Content::SelfTests(_, Some(_)) | Content::Defects(..)
+        );
+        let rest = (!took_all && !rest.is_empty()).then(|| Content::Bytes {
             address,
             first_page: 1,
             bytes: rest.into(),

@@ -86,12 +86,24 @@ pub enum Content {
 }
 
 impl Content {
-    pub(crate) fn extended_errors(bytes: &[u8]) -> Self {
-        Self::Errors(ErrorLog::parse_extended(bytes), Some(bytes.len() / PAGE_SIZE))
-    }
-
-    pub(crate) fn extended_self_tests(bytes: &[u8]) -> Self {
-        Self::SelfTests(SelfTestLog::parse_extended(bytes), Some(bytes.len() / PAGE_SIZE))
+    /// Decodes a log from its first page on, if it is one thing. `length` is its whole length.
+    pub(crate) fn of_log(address: LogAddress, bytes: &[u8], length: Option<u16>) -> Option<Self> {
+        use LogAddress as Log;
+        let (first, pages) = (bytes.first_chunk()?, Some(bytes.len() / PAGE_SIZE));
+        Some(match address {
+            Log::SUMMARY_ERROR => Self::Errors(ErrorLog::parse_summary(first), None),
+            Log::EXTENDED_ERROR => Self::Errors(ErrorLog::parse_extended(bytes), pages),
+            Log::SELF_TEST => Self::SelfTests(SelfTestLog::parse_standard(first), None),
+            Log::EXTENDED_SELF_TEST => Self::SelfTests(SelfTestLog::parse_extended(bytes), pages),
+            Log::PENDING_DEFECTS => Self::Defects(PendingDefects::parse(bytes), length),
+            Log::NCQ_ERROR => Self::NcqError(NcqError::parse(first)),
+            Log::PHY_COUNTERS => Self::Phy(PhyCounters::parse(first)),
+            Log::CURRENT_INTERNAL_STATUS | Log::SAVED_INTERNAL_STATUS => {
+                Self::InternalStatus(InternalStatusHeader::parse(first), None)
+            }
+            Log::SCT_COMMAND => Self::SctStatus(sct::Status::parse(first)),
+            _ => return None,
+        })
     }
 
     fn doubts(&self) -> Vec<String> {

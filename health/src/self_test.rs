@@ -102,7 +102,8 @@ pub async fn log(drive: &mut AsyncDrive) -> uahci::Result<Content> {
         drive.queue().limits().firmware_bugs().repair(LogAddress::SELF_TEST, &mut page);
         return Ok(Content::SelfTests(SelfTestLog::parse_standard(&page), None));
     }
-    Ok(Content::extended_self_tests(&logs::read(drive, Route::Gpl, EXTENDED, 0, pages).await?))
+    let bytes = logs::read(drive, Route::Gpl, EXTENDED, 0, pages).await?;
+    Ok(Content::SelfTests(SelfTestLog::parse_extended(&bytes), Some(pages.into())))
 }
 
 /// The latest test, then the log if it was read.

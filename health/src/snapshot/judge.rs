@@ -1,14 +1,14 @@
 //! What a snapshot says about a drive's health.
 
-use uahci::ata::Feature;
 use uahci::ata::erase::{SanitizeState, SanitizeStatus};
-use uahci::ata::log::SelfTestEntry;
+use uahci::ata::log::{PendingDefects, SelfTestEntry};
 use uahci::ata::smart::{Failure, SelfTestOutcome};
+use uahci::ata::{Feature, LogAddress};
 use uahci_text::units;
 
 use super::{Severity, Snapshot, Verdict};
 use crate::guard::WRITE_SAME;
-use crate::{Attribute, Reading, Role, Vitals, sanitize};
+use crate::{Attribute, Content, Reading, Role, Vitals, sanitize};
 
 const END_TO_END_ERRORS: u8 = 184;
 const CHECK_THE_CABLE: &str = ". If it grows, check the cable";
@@ -57,7 +57,7 @@ impl Snapshot {
 
     /// Faults that no attribute has told of.
     fn judge_statistics(&self, vitals: &Vitals, verdict: &mut Verdict) {
-        let is_listed = self.pending_defects().is_some_and(|log| log.count() != 0);
+        let is_listed = self.listed_defects() != 0;
         for (role, noun, advice) in [
             (Role::Reallocated, "reallocated sector", ""),
             (Role::Pending, "pending sector", ""),
@@ -75,7 +75,11 @@ impl Snapshot {
     }
 
     fn judge_logs(&self, vitals: &Vitals, verdict: &mut Verdict) {
-        let log = self.self_test_log();
+        let either = |extended, older| self.decoded(extended).or_else(|| self.decoded(older));
+        let log = match either(LogAddress::EXTENDED_SELF_TEST, LogAddress::SELF_TEST) {
+            Some(Content::SelfTests(log, _)) => Some(log),
+            _ => None,
+        };
         let last = self.smart_data().map(|data| data.self_test_status());
         let failures = log.iter().flat_map(|log| log.standing_failures());
         let (noise, failures): (Vec<&SelfTestEntry>, _) =
@@ -109,20 +113,30 @@ impl Snapshot {
             };
             verdict.note(format_args!("A self-test is {status}{or_not}"));
         }
-        if let Some(count @ 1..) = self.error_log().map(|log| log.count()) {
-            let errors = units::count(count.into(), "error");
+        if let Some(Content::Errors(log, _)) =
+            either(LogAddress::EXTENDED_ERROR, LogAddress::SUMMARY_ERROR)
+            && log.count() != 0
+        {
+            let errors = units::count(log.count().into(), "error");
             verdict.warn(format_args!("The drive has logged {errors}"));
         }
-        if let Some(count @ 1..) = self.pending_defects().map(|log| log.count()) {
+        if let count @ 1.. = self.listed_defects() {
             let sectors = units::count(count.into(), "sector");
             verdict.warn(format_args!("The drive lists {sectors} as unreadable"));
         }
-        if self.internal_status().is_some_and(|header| header.saved_data_available()) {
+        if let Some(Content::InternalStatus(header, _)) =
+            self.decoded(LogAddress::CURRENT_INTERNAL_STATUS)
+            && header.saved_data_available()
+        {
             verdict.warn(
                 "Saved internal status data is waiting in log 25h. Keep it for the vendor: \
                  `uahci internal-status TARGET --saved --out FILE`",
             );
         }
+    }
+
+    fn listed_defects(&self) -> u32 {
+        self.log(LogAddress::PENDING_DEFECTS).map_or(0, |log| PendingDefects::parse(log).count())
     }
 
     fn judge_condition(&self, vitals: &Vitals, verdict: &mut Verdict) {
@@ -178,7 +192,9 @@ impl Snapshot {
             ));
         }
         if self.bugs().directory_hangs {
-            verdict.note("Reading the log directory can hang this drive. The logs that only it lists were not read",
+            verdict.note(
+                "Reading the log directory can hang this drive. The logs that only it lists were \
+                 not read",
             );
         }
         for (subject, doubt) in [

@@ -13,9 +13,7 @@ pub use gather::Extent;
 pub use save::{SaveError, Saved, SavedFile, require_vacant};
 use uahci::Route;
 use uahci::ata::erase::SanitizeStatus;
-use uahci::ata::log::{
-    Directory, ErrorLog, InternalStatusHeader, PendingDefects, PhyCounters, SelfTestLog, Statistics,
-};
+use uahci::ata::log::{Directory, PhyCounters, Statistics};
 use uahci::ata::sct::{self, ErcLimit, FeatureState, Persistence};
 use uahci::ata::smart::{self, FirmwareBugs, Health, Presets, Thresholds};
 use uahci::ata::{Identify, LogAddress, Page};
@@ -144,32 +142,7 @@ impl Snapshot {
 
     /// Log 11h.
     pub fn phy_counters(&self) -> Option<PhyCounters> {
-        self.first_page(LogAddress::PHY_COUNTERS).map(PhyCounters::parse)
-    }
-
-    /// The extended error log, or else the summary.
-    pub fn error_log(&self) -> Option<ErrorLog> {
-        self.repaired(LogAddress::EXTENDED_ERROR)
-            .as_deref()
-            .map(ErrorLog::parse_extended)
-            .or_else(|| self.summary_errors())
-    }
-
-    /// The extended self-test log, or else the standard one.
-    pub fn self_test_log(&self) -> Option<SelfTestLog> {
-        self.log(LogAddress::EXTENDED_SELF_TEST)
-            .map(SelfTestLog::parse_extended)
-            .or_else(|| self.standard_self_tests())
-    }
-
-    /// Log 0Ch.
-    pub fn pending_defects(&self) -> Option<PendingDefects> {
-        self.log(LogAddress::PENDING_DEFECTS).map(PendingDefects::parse)
-    }
-
-    /// The header of log 24h, which says whether log 25h has data waiting.
-    pub fn internal_status(&self) -> Option<InternalStatusHeader> {
-        self.first_page(LogAddress::CURRENT_INTERNAL_STATUS).map(InternalStatusHeader::parse)
+        self.log(LogAddress::PHY_COUNTERS)?.first_chunk().map(PhyCounters::parse)
     }
 
     /// The drive's age, wear and temperature.
@@ -180,7 +153,6 @@ impl Snapshot {
     /// Every page, decoded, in the order of a report.
     pub fn sections(&self) -> Vec<Section> {
         let [gpl, smart] = [Route::Gpl, Route::Smart].map(|route| self.directory(route));
-        let defect_pages = gpl.as_ref().map(|it| it.pages(LogAddress::PENDING_DEFECTS));
         let (erc, features) = (self.erc, self.features.clone());
         let is_lack = |gap: &&Gap| !matches!(gap.why, Why::Failed(_));
         let gaps: Vec<_> = self.gaps.iter().filter(is_lack).cloned().collect();
@@ -196,13 +168,13 @@ impl Snapshot {
             self.history.as_ref().map(sct::TemperatureHistory::parse).map(Content::History),
             (erc.is_some() || !features.is_empty()).then_some(Content::Settings { erc, features }),
             self.statistics().map(|log| Content::Statistics(log.pages().to_vec())),
-            self.phy_counters().map(Content::Phy),
-            self.repaired(LogAddress::EXTENDED_ERROR).as_deref().map(Content::extended_errors),
-            self.summary_errors().map(|log| Content::Errors(log, None)),
-            self.log(LogAddress::EXTENDED_SELF_TEST).map(Content::extended_self_tests),
-            self.standard_self_tests().map(|log| Content::SelfTests(log, None)),
-            self.pending_defects().map(|log| Content::Defects(log, defect_pages)),
-            self.internal_status().map(|header| Content::InternalStatus(header, None)),
+            self.decoded(LogAddress::PHY_COUNTERS),
+            self.decoded(LogAddress::EXTENDED_ERROR),
+            self.decoded(LogAddress::SUMMARY_ERROR),
+            self.decoded(LogAddress::EXTENDED_SELF_TEST),
+            self.decoded(LogAddress::SELF_TEST),
+            self.decoded(LogAddress::PENDING_DEFECTS),
+            self.decoded(LogAddress::CURRENT_INTERNAL_STATUS),
             Directories { gpl, smart }.content(),
             (!gaps.is_empty()).then_some(Content::Gaps(gaps)),
         ];
@@ -226,22 +198,10 @@ impl Snapshot {
         self.presets.as_ref().map(|presets| presets.bugs).unwrap_or_default()
     }
 
-    fn repaired(&self, address: LogAddress) -> Option<Vec<u8>> {
+    fn decoded(&self, address: LogAddress) -> Option<Content> {
         let mut bytes = self.log(address)?.to_vec();
         self.bugs().repair(address, &mut bytes);
-        Some(bytes)
-    }
-
-    fn summary_errors(&self) -> Option<ErrorLog> {
-        self.repaired(LogAddress::SUMMARY_ERROR)?.first_chunk().map(ErrorLog::parse_summary)
-    }
-
-    fn standard_self_tests(&self) -> Option<SelfTestLog> {
-        self.repaired(LogAddress::SELF_TEST)?.first_chunk().map(SelfTestLog::parse_standard)
-    }
-
-    fn first_page(&self, address: LogAddress) -> Option<&Page> {
-        self.log(address)?.first_chunk()
+        Content::of_log(address, &bytes, self.directory(Route::Gpl).map(|it| it.pages(address)))
     }
 
     /// What could not be read for another reason than the drive lacking it.
