@@ -19,4 +19,4 @@ pub use emask::Emask;
 pub use finding::Finding;
 pub use log::{Report, read_log};
 pub use result::{Cause, Diagnosis, ResultView, SenseJson, described};
-pub use sense_bytes::{SenseBytes, SenseBytesError};
+pub use sense_bytes::SenseBytes;

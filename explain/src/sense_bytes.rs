@@ -21,27 +21,10 @@ enum Form {
     Buffer(ScsiSense),
 }
 
-/// Why text is not sense data.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct SenseBytesError(String);
-
 impl std::str::FromStr for SenseBytes {
-    type Err = SenseBytesError;
+    type Err = String;
 
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Form::parse(text).map(Self).map_err(SenseBytesError)
-    }
-}
-
-impl SenseBytes {
-    pub(crate) fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        Form::from_bytes(bytes).ok().map(Self)
-    }
-}
-
-impl Form {
-    fn parse(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, String> {
         let text = text.rsplit_once("sb[]:").map_or(text, |(_, bytes)| bytes).to_ascii_lowercase();
         let mut bytes = Vec::new();
         for word in text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
@@ -54,15 +37,17 @@ impl Form {
         }
         Self::from_bytes(&bytes)
     }
+}
 
-    fn from_bytes(bytes: &[u8]) -> Result<Self, String> {
-        match (bytes, ScsiSense::parse(bytes)) {
-            ([], _) => Err("there are no bytes; write them like 72 03 11 04".into()),
-            (&[key @ 0..=0xF, asc, ascq], _) => Ok(Self::Codes(Sense::new(key, asc, ascq))),
-            (_, Ok(sense)) => Ok(Self::Buffer(sense)),
-            (_, Err(ScsiSenseError::Empty)) => Ok(Self::Empty),
-            (_, Err(error)) => Err(format!("these bytes cannot be decoded: {error}")),
-        }
+impl SenseBytes {
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self, String> {
+        Ok(Self(match (bytes, ScsiSense::parse(bytes)) {
+            ([], _) => return Err("there are no bytes; write them like 72 03 11 04".into()),
+            (&[key @ 0..=0xF, asc, ascq], _) => Form::Codes(Sense::new(key, asc, ascq)),
+            (_, Ok(sense)) => Form::Buffer(sense),
+            (_, Err(ScsiSenseError::Empty)) => Form::Empty,
+            (_, Err(error)) => return Err(format!("these bytes cannot be decoded: {error}")),
+        }))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The driver's results in that shape.
 
 use uahci::ata::{Command, Opcode, Output, PortInterrupts, Sense};
-use uahci::{CommandError, Completion, Failure, Record};
+use uahci::{CommandError, Failure};
 
 use super::{Diagnosis, ResultView, described};
 
@@ -16,18 +16,6 @@ impl ResultView {
         let answer = result.ok().filter(|_| command.opcode() == Opcode::REQUEST_SENSE_DATA_EXT);
         let answer = answer.as_ref().and_then(Sense::from_output);
         view.command(command).sense(answer.or(sense).or(view.sense))
-    }
-}
-
-impl From<&Completion> for ResultView {
-    fn from(done: &Completion) -> Self {
-        Self::ended(done.command, done.result, done.sense)
-    }
-}
-
-impl From<&Record> for ResultView {
-    fn from(record: &Record) -> Self {
-        Self::ended(record.command, record.result, record.sense)
     }
 }
 
