@@ -63,22 +63,13 @@ impl FromStr for Pattern {
         use Pattern::*;
         let name = text.trim().to_ascii_lowercase();
         match name.strip_prefix("log:") {
-            Some(address) => log_address(address).map(Log),
+            Some(address) => uahci_text::parse::number(address).ok().map(LogAddress).map(Log),
             None => [Read, Write, RandRead, RandWrite, RandRw, Smart, SctStatus]
                 .into_iter()
                 .find(|pattern| pattern.to_string() == name),
         }
         .ok_or_else(|| WorkloadError::UnknownPattern(text.to_owned()))
     }
-}
-
-fn log_address(text: &str) -> Option<LogAddress> {
-    match text.strip_prefix("0x").or_else(|| text.strip_suffix('h')) {
-        Some(hex) => u8::from_str_radix(hex, 16),
-        None => text.parse(),
-    }
-    .ok()
-    .map(LogAddress)
 }
 
 #[cfg(test)]
