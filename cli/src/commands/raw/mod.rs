@@ -9,7 +9,7 @@ use uahci::ata::{Command, Effect, Opcode};
 use uahci_health::raw;
 use uahci_text::units;
 
-use self::task_file::{Data, TaskFile};
+use self::task_file::TaskFile;
 use crate::args::Global;
 use crate::error::{Error, Exit, Result};
 use crate::session::{Connect, Destroy, Disk, Perishable, Session, Target};
@@ -59,15 +59,14 @@ pub struct Args {
 }
 
 pub fn run(args: Args, global: &Global) -> Result<Exit> {
-    let data = args.task_file.data()?;
-    let command = args.task_file.command(&data)?;
-    let is_destructive = command.effect(data.outgoing()) != Effect::Harmless;
+    let (command, data) = args.task_file.command()?;
+    let is_destructive = command.effect(&data) != Effect::Harmless;
     let session = Session::new(global, &args.connect).allow_atapi();
     if is_destructive && args.destroy.is_empty() {
         // The session's own refusal would send IDENTIFY, to show the serial number.
         return Ok(session.open(&args.targets)?.each(async |_| Err(refusal(&command))));
     }
-    args.task_file.check(&command)?;
+    args.task_file.registers().check(&command)?;
     args.check(&command, is_destructive)?;
 
     let what = command.to_string();
@@ -107,11 +106,10 @@ impl Args {
         &self,
         disk: &mut Disk,
         command: Command,
-        data: &Data,
+        data: &[u8],
         out: Option<OutFile>,
     ) -> Result<Exit> {
-        let mut answer =
-            raw::send(&mut disk.drive, command, data.outgoing(), !self.leave_sense).await?;
+        let mut answer = raw::send(&mut disk.drive, command, data, !self.leave_sense).await?;
         if let Some(error) = &answer.sense_error {
             disk.label.warn(format_args!("cannot fetch the sense data: {error}"));
         }
@@ -128,7 +126,7 @@ impl Args {
             )
         };
         disk.label.print(|| &answer, text);
-        if answer.result.is_ok() && raw::may_start_a_run(&command, data.outgoing()) {
+        if answer.result.is_ok() && raw::may_start_a_run(&command, data) {
             disk.label.warn(
                 "the drive may now be working in the background, and closing the controller can \
                  end that; `uahci sct write-same` stays until the verdict",

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 use uahci::ata::{Command, Lba, Opcode};
-use uahci_health::task_file::{self, LARGEST_TRANSFER, Mistake, checked_length};
+use uahci_health::task_file::{self, Data, LARGEST_TRANSFER, Mistake, Mode, checked_length};
 use uahci_text::input;
 
+use crate::args::choice;
 use crate::args::parse::{self, Parsed};
-use crate::error::{Error, Result};
+use crate::error::{Context, Error, Result};
 
 #[derive(Debug, clap::Args)]
 #[command(about = None, long_about = None)]
@@ -46,73 +47,35 @@ pub struct TaskFile {
     write: Option<PathBuf>,
 
     /// How the data moves [default: as the standard says; PIO for an unknown command]
-    #[arg(long, value_enum)]
+    #[arg(long, value_parser = choice::of([
+        (Mode::NonData, "non-data"), (Mode::Pio, "pio"), (Mode::Dma, "dma"),
+    ]))]
     protocol: Option<Mode>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-enum Mode {
-    NonData,
-    Pio,
-    Dma,
-}
-
-/// What moves with the command.
-#[derive(Debug)]
-pub enum Data {
-    None,
-    In(u32),
-    Out(Vec<u8>),
-}
-
-impl Data {
-    pub fn outgoing(&self) -> &[u8] {
-        if let Self::Out(bytes) = self { bytes } else { &[] }
-    }
-}
-
 impl TaskFile {
-    /// Reads the file of `--write`.
-    pub fn data(&self) -> Result<Data> {
-        if self.protocol == Some(Mode::NonData) {
-            return match self.read.is_some() || self.write.is_some() {
-                true => Err(Error::usage("--protocol non-data rules out --read and --write")),
-                false => Ok(Data::None),
-            };
-        }
-        let Some(path) = &self.write else {
-            return Ok(self
-                .read
-                .or_else(|| self.registers().known_length())
-                .map_or(Data::None, Data::In));
+    /// The command, which has yet to be checked, and what it sends from the file of `--write`.
+    pub fn command(&self) -> Result<(Command, Vec<u8>)> {
+        let mut outgoing = Vec::new();
+        let data = match (self.read, &self.write, self.protocol == Some(Mode::NonData)) {
+            (None, None, true) => Data::None,
+            (.., true) => {
+                return Err(Error::usage("--protocol non-data rules out --read and --write"));
+            }
+            (read, None, _) => {
+                read.or(self.registers().known_length()).map_or(Data::None, Data::In)
+            }
+            (_, Some(path), _) => {
+                outgoing = input::read_bytes(path, LARGEST_TRANSFER.into())?;
+                Data::Out(checked_length(outgoing.len() as u64).or_usage(path.display())?)
+            }
         };
-        let bytes = input::read_bytes(path, LARGEST_TRANSFER.into())?;
-        checked_length(bytes.len() as u64)
-            .map_err(|why| Error::usage(why).about(path.display()))?;
-        Ok(Data::Out(bytes))
+        Ok((self.registers().command(data)?, outgoing))
     }
 
-    pub fn command(&self, data: &Data) -> Result<Command> {
-        let data = match data {
-            Data::None => task_file::Data::None,
-            Data::In(bytes) => task_file::Data::In(*bytes),
-            Data::Out(bytes) => task_file::Data::Out(bytes.len() as u32),
-        };
-        Ok(self.registers().command(data)?)
-    }
-
-    pub fn check(&self, command: &Command) -> Result<()> {
-        Ok(self.registers().check(command)?)
-    }
-
-    fn registers(&self) -> task_file::TaskFile {
+    pub fn registers(&self) -> task_file::TaskFile {
         let Self { command: opcode, feature, count, lba, device, auxiliary, .. } = *self;
-        let mode = self.protocol.map(|mode| match mode {
-            Mode::NonData => task_file::Mode::NonData,
-            Mode::Pio => task_file::Mode::Pio,
-            Mode::Dma => task_file::Mode::Dma,
-        });
-        task_file::TaskFile { opcode, feature, count, lba, device, auxiliary, mode }
+        task_file::TaskFile { opcode, feature, count, lba, device, auxiliary, mode: self.protocol }
     }
 }
 
