@@ -106,6 +106,15 @@ impl Content {
         })
     }
 
+    /// Whether it is a log of errors or of self-tests that records any.
+    pub fn has_entries(&self) -> bool {
+        match self {
+            Self::Errors(log, _) => log.count() != 0,
+            Self::SelfTests(log, _) => !log.entries().is_empty(),
+            _ => false,
+        }
+    }
+
     fn doubts(&self) -> Vec<String> {
         let unless = |fine: bool, doubt: &dyn Display| (!fine).then(|| doubt.to_string());
         let checksum = |ok, page: &str| {

@@ -253,3 +253,17 @@ fn a_self_test_names_no_placeholder_and_noise_in_its_log_fails_no_drive() {
         );
     }
 }
+
+#[test]
+fn an_empty_extended_log_does_not_hide_what_the_older_one_holds() {
+    // In log 06h an extended test that ended with a read failure, and in log 01h three errors.
+    let pages = Pages::of("sim")
+        .put("smart-log-06.bin", 2, &[0x02, 0x70, 100, 0, 0, 77, 0, 0, 0])
+        .put("smart-log-06.bin", 508, &[1])
+        .put("smart-log-01.bin", 1, &[3])
+        .put("smart-log-01.bin", 452, &[3, 0]);
+    let verdict = gather(pages.open(None)).verdict();
+    assert_eq!(verdict.outcome(), Outcome::Failed);
+    assert!(verdict.findings(Severity::Failure).any(|it| it.ends_with("at LBA 77")));
+    assert!(verdict.findings(Severity::Warning).any(|it| it.ends_with("logged 3 errors")));
+}

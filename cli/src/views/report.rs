@@ -12,14 +12,23 @@ pub fn text(snapshot: &Snapshot) -> String {
     let mut text = verdict(&snapshot.verdict());
     text.extend(vitals(&snapshot.vitals()).map(|line| format!("Status: {line}\n")));
     let sections = snapshot.sections();
-    let has = |wanted: fn(&Content) -> bool| sections.iter().map(Section::content).any(wanted);
-    // An older log says nothing that its extended form does not, unless it is damaged.
-    let is_dispensable = |section: &Section| match section.content() {
-        _ if !section.warnings().is_empty() => false,
-        Content::Errors(_, None) => has(|it| matches!(it, Content::Errors(_, Some(_)))),
-        Content::SelfTests(_, None) => has(|it| matches!(it, Content::SelfTests(_, Some(_)))),
-        Content::InternalStatus(header, _) => !header.saved_data_available(),
-        _ => false,
+    // An older log says nothing that its extended form does not, unless it is damaged or that
+    // is empty.
+    let is_dispensable = |section: &Section| {
+        let older = section.content();
+        let mut forms = sections.iter().map(Section::content);
+        let covers = |it: &Content| it.has_entries() || !older.has_entries();
+        match older {
+            _ if !section.warnings().is_empty() => false,
+            Content::Errors(_, None) => {
+                forms.any(|it| matches!(it, Content::Errors(_, Some(_))) && covers(it))
+            }
+            Content::SelfTests(_, None) => {
+                forms.any(|it| matches!(it, Content::SelfTests(_, Some(_))) && covers(it))
+            }
+            Content::InternalStatus(header, _) => !header.saved_data_available(),
+            _ => false,
+        }
     };
     let shown = sections.iter().filter(|section| !is_dispensable(section));
     text + "\n" + &pages::text(shown, Detail::Brief)

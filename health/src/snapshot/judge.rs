@@ -75,11 +75,8 @@ impl Snapshot {
     }
 
     fn judge_logs(&self, vitals: &Vitals, verdict: &mut Verdict) {
-        let either = |extended, older| self.decoded(extended).or_else(|| self.decoded(older));
-        let log = match either(LogAddress::EXTENDED_SELF_TEST, LogAddress::SELF_TEST) {
-            Some(Content::SelfTests(log, _)) => Some(log),
-            _ => None,
-        };
+        let log = self.log_in_use(LogAddress::EXTENDED_SELF_TEST, LogAddress::SELF_TEST);
+        let log = if let Some(Content::SelfTests(log, _)) = &log { Some(log) } else { None };
         let last = self.smart_data().map(|data| data.self_test_status());
         let failures = log.iter().flat_map(|log| log.standing_failures());
         let (noise, failures): (Vec<&SelfTestEntry>, _) =
@@ -113,10 +110,8 @@ impl Snapshot {
             };
             verdict.note(format_args!("A self-test is {status}{or_not}"));
         }
-        if let Some(Content::Errors(log, _)) =
-            either(LogAddress::EXTENDED_ERROR, LogAddress::SUMMARY_ERROR)
-            && log.count() != 0
-        {
+        let errors = self.log_in_use(LogAddress::EXTENDED_ERROR, LogAddress::SUMMARY_ERROR);
+        if let Some(Content::Errors(log, _)) = errors {
             let errors = units::count(log.count().into(), "error");
             verdict.warn(format_args!("The drive has logged {errors}"));
         }
@@ -133,6 +128,11 @@ impl Snapshot {
                  `uahci internal-status TARGET --saved --out FILE`",
             );
         }
+    }
+
+    /// The extended form of a log, or the older one if only that holds anything.
+    fn log_in_use(&self, extended: LogAddress, older: LogAddress) -> Option<Content> {
+        [extended, older].into_iter().filter_map(|it| self.decoded(it)).find(Content::has_entries)
     }
 
     fn listed_defects(&self) -> u32 {
