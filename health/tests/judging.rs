@@ -7,6 +7,7 @@ use std::ops::ControlFlow;
 
 use tempfile::TempDir;
 use uahci::{Controller, Drive, Options};
+use uahci_health::check::Suite;
 use uahci_health::drivedb::Database;
 use uahci_health::{Extent, Outcome, Reading, Severity, Snapshot, Vitals};
 
@@ -266,4 +267,12 @@ fn an_empty_extended_log_does_not_hide_what_the_older_one_holds() {
     assert_eq!(verdict.outcome(), Outcome::Failed);
     assert!(verdict.findings(Severity::Failure).any(|it| it.ends_with("at LBA 77")));
     assert!(verdict.findings(Severity::Warning).any(|it| it.ends_with("logged 3 errors")));
+}
+
+#[test]
+fn checks_that_were_interrupted_have_not_passed() {
+    let mut drive = open("sim,virtual-clock", None);
+    drive.identify().unwrap();
+    let findings = Suite::new(Options::new()).run(drive.into_queue(), || true).unwrap();
+    assert_eq!(serde_json::to_value(findings).unwrap()["passed"], false);
 }

@@ -10,6 +10,9 @@ use uahci_text::{printable, shapes};
 
 use crate::json::identity::Capacity;
 
+/// The detail of a check that was skipped because the caller asked to stop.
+pub(super) const INTERRUPTED: &str = "interrupted";
+
 /// The result of a [`Suite`](super::Suite). It serializes as `uahci check --json` prints it.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -85,9 +88,9 @@ impl Findings {
         self.checks.iter().filter(|check| check.result == outcome).count()
     }
 
-    /// Whether none failed.
+    /// Whether each had its turn, and none failed.
     pub fn passed(&self) -> bool {
-        self.count(Outcome::Failed) == 0
+        self.checks.iter().all(|it| it.result != Outcome::Failed && it.detail != INTERRUPTED)
     }
 }
 

@@ -26,6 +26,7 @@ mod suite;
 pub use findings::{Check, Findings, Outcome, Setting, Software};
 use uahci::{Options, Queue, Refusal};
 
+use self::findings::INTERRUPTED;
 use self::probe::{Events, Probe, Stop};
 
 /// The checks for one drive.
@@ -59,7 +60,7 @@ impl Suite {
                 Some(Ok(shown)) => (Outcome::Passed, shown),
                 Some(Err(Stop::Failed(why))) => (Outcome::Failed, why),
                 Some(Err(Stop::Skipped(why))) => (Outcome::Skipped, why),
-                None => (Outcome::Skipped, "interrupted".into()),
+                None => (Outcome::Skipped, INTERRUPTED.into()),
             };
             Check { name, result, detail }
         });
