@@ -201,7 +201,7 @@ impl Ledger {
             }
             None => self.ended.pop_front()?,
         };
-        let data = mem::take(&mut self[tag].data);
+        let data = self[tag].data.take();
         Some(self.complete(tag, ending, data))
     }
 

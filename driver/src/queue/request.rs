@@ -1,7 +1,7 @@
 //! What goes into a queue.
 
-use std::slice;
 use std::time::Duration;
+use std::{mem, slice};
 
 use uahci_ata::Command;
 use uahci_hal::Buffer;
@@ -49,8 +49,8 @@ impl From<Command> for Request {
 /// A command uses as many bytes from the start as it moves, and leaves the rest alone.
 #[derive(Debug, Default)]
 #[non_exhaustive]
-// With no padding after the tag, a value moves in registers.
-#[repr(u64)]
+// A small tag leaves `Option<Completion>` to mark `None` elsewhere, which spares copies of it.
+#[repr(u8)]
 pub enum Data {
     /// None.
     #[default]
@@ -93,6 +93,16 @@ impl Data {
             Self::Buffer(buffer) => vec![buffer],
             Self::Scattered(buffers) => buffers,
         }
+    }
+
+    /// Moves the memory out. [`mem::take`] would copy the padding too, which keeps a completion out
+    /// of registers.
+    #[inline(always)]
+    pub(super) fn take(&mut self) -> Self {
+        if let Self::Scattered(buffers) = self {
+            return Self::Scattered(mem::take(buffers));
+        }
+        mem::take(self).into_buffer().map_or_else(|| Self::None, Self::Buffer)
     }
 
     /// The bytes of the first buffer.
