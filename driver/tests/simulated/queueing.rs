@@ -209,3 +209,29 @@ fn assert_checked(reads: Kind, writes: Kind) {
     }
     assert_eq!((queue.drain().len(), rig.opcodes(0)), (0, vec![]));
 }
+
+#[test]
+fn memory_comes_back_as_it_was_given_whether_the_command_fails_or_not() {
+    let rig = Rig::new("ssd,unc=100");
+    let mut queue = rig.queue();
+    let shape = |data: &Data| {
+        let places: Vec<_> = data.buffers().iter().map(|buffer| buffer.iova()).collect();
+        (std::mem::discriminant(data), places)
+    };
+    // More rounds than there are tags, so that each shape follows another in its place.
+    for lba in [0, 100].repeat(10) {
+        let (one, two) = (|| rig.buffer(1, 0), || rig.buffer(2, 0));
+        for (kind, data) in [
+            (Command::read_queued as Kind, Data::from(two())),
+            (Command::read_queued, vec![two()].into()),
+            (Command::read_queued, vec![one(), one()].into()),
+            (Command::read_verify, Vec::new().into()),
+            (Command::read_verify, Data::None),
+        ] {
+            let given = shape(&data);
+            queue.submit(at(kind, lba, 2), data).unwrap();
+            let [done] = queue.drain().try_into().unwrap();
+            assert_eq!((shape(&done.data), done.result.is_ok()), (given, lba == 0));
+        }
+    }
+}
