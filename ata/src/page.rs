@@ -1,9 +1,38 @@
 //! What all 512-byte data pages have in common.
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::PAGE_SIZE;
 
 /// One page, as the drive sent it.
 pub type Page = [u8; PAGE_SIZE];
+
+/// A little-endian field of a page's layout. It needs no alignment, so a layout has no padding.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Field<Bytes>(Bytes);
+
+pub(crate) type U16 = Field<[u8; 2]>;
+pub(crate) type U32 = Field<[u8; 4]>;
+pub(crate) type U64 = Field<[u8; 8]>;
+
+impl U16 {
+    pub(crate) fn get(self) -> u16 {
+        u16::from_le_bytes(self.0)
+    }
+}
+
+impl U32 {
+    pub(crate) fn get(self) -> u32 {
+        u32::from_le_bytes(self.0)
+    }
+}
+
+impl U64 {
+    pub(crate) fn get(self) -> u64 {
+        u64::from_le_bytes(self.0)
+    }
+}
 
 /// Whether the last byte makes the page sum to zero, as ATA checksums do.
 pub(crate) fn sums_to_zero(page: &Page) -> bool {

@@ -7,10 +7,8 @@ use std::time::Duration;
 use rustix::io::Errno;
 use uahci::Drive;
 use uahci::executor::yield_now;
-use zerocopy::IntoBytes;
 
 use crate::bridge::Bridge;
-
 use crate::sys::Call;
 use crate::{Error, Event, Policy, sg_io};
 
@@ -79,7 +77,7 @@ async fn serve(bridge: &mut Bridge<'_>, call: &Call) -> Result<(), Errno> {
     const SG_VERSION: c_int = 30527;
     match call.request() {
         SG_IO => sg_io::serve(call, async |task| bridge.perform(task).await).await,
-        SG_GET_VERSION_NUM => call.write(call.argument(), SG_VERSION.as_bytes()),
+        SG_GET_VERSION_NUM => call.write(call.argument(), &SG_VERSION.to_ne_bytes()),
         HDIO_GETGEO => {
             let sectors = bridge.identity().map_or(0, |drive| drive.capacity() / 512);
             call.write(call.argument(), &geometry(sectors))

@@ -3,8 +3,8 @@
 use std::mem::offset_of;
 use std::time::{Duration, Instant};
 
+use bytemuck::{AnyBitPattern, Pod, Zeroable, bytes_of};
 use rustix::io::{Errno, Result};
-use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use crate::scsi::{Direction, Room, SenseData};
 use crate::sys::{Call, Span};
@@ -20,7 +20,7 @@ const FROM_DEVICE: i32 = -3;
 const TO_AND_FROM_DEVICE: i32 = -4;
 
 /// `sg_io_hdr_t`.
-#[derive(Clone, Copy, FromBytes)]
+#[derive(Clone, Copy, AnyBitPattern)]
 #[repr(C)]
 struct Header {
     interface_id: i32,
@@ -40,7 +40,7 @@ struct Header {
 }
 
 /// The end of the header, which is ours to fill in.
-#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct Results {
     status: u8,
@@ -131,7 +131,7 @@ impl Header {
     fn read(call: &Call) -> Result<Self> {
         let mut bytes = [0; size_of::<Self>()];
         call.read(call.argument(), &mut bytes)?;
-        let header: Self = zerocopy::transmute!(bytes);
+        let header: Self = bytemuck::must_cast(bytes);
         if header.interface_id != i32::from(b'S') || header.iovec_count > MOST_SPANS {
             Err(Errno::INVAL)
         } else if header.dxfer_len > LARGEST_TRANSFER {
@@ -148,8 +148,8 @@ impl Header {
         if self.iovec_count == 0 || left == 0 {
             return Ok(vec![Span { address: self.dxferp, len: left }]);
         }
-        let mut spans = vec![Span::new_zeroed(); self.iovec_count.into()];
-        call.read(self.dxferp, spans.as_mut_bytes())?;
+        let mut spans = vec![Span::zeroed(); self.iovec_count.into()];
+        call.read(self.dxferp, bytemuck::must_cast_slice_mut(&mut spans))?;
         // Of the header's length and the sum of these, the shorter counts.
         for span in &mut spans {
             isize::try_from(span.len).map_err(|_| Errno::INVAL)?;
@@ -199,6 +199,6 @@ impl Results {
     }
 
     fn write(&self, call: &Call) -> Result<()> {
-        call.write(call.argument().wrapping_add(offset_of!(Header, results)), self.as_bytes())
+        call.write(call.argument().wrapping_add(offset_of!(Header, results)), bytes_of(self))
     }
 }

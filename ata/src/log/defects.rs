@@ -2,14 +2,13 @@
 
 use alloc::vec::Vec;
 
-use zerocopy::little_endian::{U32, U64};
-use zerocopy::{FromBytes, transmute};
+use bytemuck::{Pod, Zeroable, must_cast};
 
 use crate::PAGE_SIZE;
-use crate::page::pages;
+use crate::page::{U32, U64, pages};
 
 /// The first slot of the log is its header, with the count where the others have the hours.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, FromBytes)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 struct Slot {
     number: U32,
@@ -34,7 +33,7 @@ impl PendingDefects {
     /// Decodes as much of the log as is given. It has no checksum.
     pub fn parse(bytes: &[u8]) -> Self {
         let mut slots =
-            pages(bytes).iter().flat_map(|page| -> [Slot; SLOTS_PER_PAGE] { transmute!(*page) });
+            pages(bytes).iter().flat_map(|page| -> [Slot; SLOTS_PER_PAGE] { must_cast(*page) });
         let count = slots.next().map_or(0, |header| header.number.get());
         Self { count, defects: slots.take(count as usize).map(Defect).collect() }
     }

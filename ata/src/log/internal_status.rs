@@ -1,12 +1,11 @@
 //! Logs 24h and 25h: the header of a dump of the drive's internal state.
 
-use zerocopy::little_endian::{U16, U32};
-use zerocopy::{FromBytes, transmute};
+use bytemuck::{Pod, Zeroable, must_cast};
 
 use crate::LogAddress;
-use crate::page::Page;
+use crate::page::{Page, U16, U32};
 
-#[derive(Debug, Clone, FromBytes)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Layout {
     address: u8,
@@ -27,7 +26,7 @@ pub struct InternalStatusHeader(Layout);
 impl InternalStatusHeader {
     /// Decodes the page, which has no checksum.
     pub fn parse(page: &Page) -> Self {
-        Self(transmute!(*page))
+        Self(must_cast(*page))
     }
 
     /// The log that the page says it belongs to.

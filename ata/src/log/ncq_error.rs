@@ -1,12 +1,11 @@
 //! Log 10h: which queued command failed, and how.
 
-use zerocopy::little_endian::U16;
-use zerocopy::{FromBytes, transmute};
+use bytemuck::{Pod, Zeroable, must_cast};
 
-use crate::page::{Page, little_endian, sums_to_zero};
+use crate::page::{Page, U16, little_endian, sums_to_zero};
 use crate::{ErrorBits, Lba, Output, Sense, Status};
 
-#[derive(Debug, Clone, FromBytes)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Layout {
     source: u8,
@@ -41,7 +40,7 @@ pub struct NcqError {
 impl NcqError {
     /// Decodes the page.
     pub fn parse(page: &Page) -> Self {
-        let log: Layout = transmute!(*page);
+        let log: Layout = must_cast(*page);
         let lba = little_endian(&log.lba_high) << 24 | little_endian(&log.lba_low);
         Self {
             source: log.source,

@@ -2,14 +2,13 @@
 
 use alloc::vec::Vec;
 
-use zerocopy::little_endian::U16;
-use zerocopy::{FromBytes, Immutable, IntoBytes, transmute};
+use bytemuck::{Pod, Zeroable, bytes_of, must_cast};
 
-use crate::page::{Page, is_blank, little_endian, newest_first, pages, sums_to_zero};
+use crate::page::{Page, U16, is_blank, little_endian, newest_first, pages, sums_to_zero};
 use crate::smart::SelfTestStatus;
 
 /// The two logs differ only in how many bytes an entry has for the LBA.
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
 struct Slot<const LBA_BYTES: usize> {
     test: u8,
@@ -20,7 +19,7 @@ struct Slot<const LBA_BYTES: usize> {
     _vendor: [u8; 15],
 }
 
-#[derive(FromBytes)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Standard {
     revision: U16,
@@ -30,7 +29,7 @@ struct Standard {
     _rest: [u8; 3],
 }
 
-#[derive(FromBytes)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Extended {
     revision: u8,
@@ -62,14 +61,14 @@ pub struct SelfTestEntry {
 impl SelfTestLog {
     /// Decodes the SMART self-test log, 06h, whose LBAs have 32 bits.
     pub fn parse_standard(page: &Page) -> Self {
-        let log: Standard = transmute!(*page);
+        let log: Standard = must_cast(*page);
         Self::new(log.revision.get(), log.newest.into(), &log.slots, sums_to_zero(page))
     }
 
     /// Decodes the whole of the extended self-test log, 07h.
     pub fn parse_extended(bytes: &[u8]) -> Self {
         let pages = pages(bytes);
-        let layouts = || pages.iter().map(|page| -> Extended { transmute!(*page) });
+        let layouts = || pages.iter().map(|page| -> Extended { must_cast(*page) });
         let (revision, newest) =
             layouts().next().map_or((0, 0), |first| (first.revision, first.newest.get()));
         let slots: Vec<_> = layouts().flat_map(|page| page.slots).collect();
@@ -84,7 +83,7 @@ impl SelfTestLog {
     ) -> Self {
         let used = newest_first(newest, slots.len())
             .map(|index| slots[index])
-            .filter(|slot| !is_blank(slot.as_bytes()));
+            .filter(|slot| !is_blank(bytes_of(slot)));
         let entries = used.map(|slot| SelfTestEntry {
             test: slot.test,
             status: SelfTestStatus(slot.status),

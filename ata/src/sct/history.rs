@@ -1,11 +1,10 @@
 //! The SCT temperature history table.
 
-use zerocopy::little_endian::U16;
-use zerocopy::{FromBytes, transmute};
+use bytemuck::{Pod, Zeroable, must_cast};
 
-use crate::page::{Page, celsius};
+use crate::page::{Page, U16, celsius};
 
-#[derive(Debug, Clone, FromBytes)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Layout {
     format_version: U16,
@@ -28,7 +27,7 @@ pub struct TemperatureHistory(Layout);
 impl TemperatureHistory {
     /// Decodes the table, which has no checksum.
     pub fn parse(page: &Page) -> Self {
-        Self(transmute!(*page))
+        Self(must_cast(*page))
     }
 
     /// The version of the layout, normally 2.

@@ -2,14 +2,13 @@
 
 use core::fmt;
 
-use zerocopy::little_endian::{U16, U32, U64};
-use zerocopy::{FromBytes, transmute};
+use bytemuck::{Pod, Zeroable, must_cast};
 
 use crate::SctCode;
-use crate::page::{Page, celsius};
+use crate::page::{Page, U16, U32, U64, celsius};
 use crate::smart::Health;
 
-#[derive(Debug, Clone, FromBytes)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Layout {
     format_version: U16,
@@ -48,7 +47,7 @@ pub struct Status(Layout);
 impl Status {
     /// Decodes the page, which has no checksum.
     pub fn parse(page: &Page) -> Self {
-        Self(transmute!(*page))
+        Self(must_cast(*page))
     }
 
     /// The version of the page's layout.

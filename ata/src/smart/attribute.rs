@@ -3,11 +3,10 @@
 use core::ops::RangeInclusive;
 
 use bitfield::bitfield;
-use zerocopy::FromBytes;
-use zerocopy::little_endian::U16;
+use bytemuck::{Pod, Zeroable};
 
 use crate::Rotation;
-use crate::page::little_endian;
+use crate::page::{U16, little_endian};
 
 /// The IDs on whose raw layout the vendors agree.
 pub(super) mod id {
@@ -23,7 +22,7 @@ pub(super) mod id {
     pub const HEAD_FLYING_HOURS: u8 = 240;
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, FromBytes)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Entry {
     pub id: u8,

@@ -1,16 +1,15 @@
 //! The pages of SMART READ DATA and SMART READ THRESHOLDS.
 
 use bitfield::bitfield;
-use zerocopy::little_endian::U16;
-use zerocopy::{FromBytes, transmute};
+use bytemuck::{Pod, Zeroable, must_cast};
 
 use super::attribute::{Attribute, Entry, id};
 use super::{Failure, SelfTestStatus};
-use crate::page::{Page, sums_to_zero};
+use crate::page::{Page, U16, sums_to_zero};
 
 const SLOTS: usize = 30;
 
-#[derive(Debug, Clone, FromBytes)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct DataLayout {
     revision: U16,
@@ -40,7 +39,7 @@ pub struct Data {
 impl Data {
     /// Decodes the page.
     pub fn parse(page: &Page) -> Self {
-        Self { page: transmute!(*page), checksum_ok: sums_to_zero(page) }
+        Self { page: must_cast(*page), checksum_ok: sums_to_zero(page) }
     }
 
     /// Whether the checksum is right.
@@ -173,7 +172,7 @@ bitfield! {
     pub selective_test, _: 6;
 }
 
-#[derive(Debug, Clone, FromBytes)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct ThresholdEntry {
     id: u8,
@@ -181,7 +180,7 @@ struct ThresholdEntry {
     _reserved: [u8; 10],
 }
 
-#[derive(Debug, Clone, FromBytes)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct ThresholdsLayout {
     revision: U16,
@@ -199,7 +198,7 @@ pub struct Thresholds {
 impl Thresholds {
     /// Decodes the page.
     pub fn parse(page: &Page) -> Self {
-        Self { page: transmute!(*page), checksum_ok: sums_to_zero(page) }
+        Self { page: must_cast(*page), checksum_ok: sums_to_zero(page) }
     }
 
     /// Whether the checksum is right.

@@ -5,13 +5,13 @@
 
 use std::{io, ptr};
 
+use bytemuck::{Pod, Zeroable};
 use rustix::io::{Errno, Result};
-use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::Call;
 
 /// Bytes in the caller's memory, laid out as its `struct iovec`.
-#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Span {
     pub address: usize,

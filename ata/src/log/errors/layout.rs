@@ -1,15 +1,14 @@
 //! How the two error logs store their entries.
 
-use zerocopy::little_endian::{U16, U32};
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use bytemuck::{Pod, Zeroable};
 
 use super::LoggedCommand;
-use crate::page::little_endian;
+use crate::page::{U16, U32, little_endian};
 use crate::{ErrorBits, Lba, Opcode, Output, Status};
 
 /// The registers as an entry of the summary log stores them. A result has ERROR and STATUS where
 /// a command has FEATURE and COMMAND.
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct ShortRegisters {
     control: u8,
@@ -20,14 +19,14 @@ pub struct ShortRegisters {
     command: u8,
 }
 
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct ShortCommand {
     registers: ShortRegisters,
     milliseconds: U32,
 }
 
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct LongCommand {
     control: u8,
@@ -40,7 +39,7 @@ pub struct LongCommand {
     milliseconds: U32,
 }
 
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct LongResult {
     control: u8,
@@ -52,7 +51,7 @@ pub struct LongResult {
 }
 
 /// The three LBA registers of parallel ATA, each followed by its high-order byte.
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct InterleavedLba([u8; 6]);
 
@@ -63,7 +62,7 @@ impl InterleavedLba {
     }
 }
 
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
 pub struct Slot<C, R> {
     pub commands: [C; 5],
@@ -73,7 +72,7 @@ pub struct Slot<C, R> {
     pub hours: U16,
 }
 
-#[derive(FromBytes)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Summary {
     pub revision: u8,
@@ -83,7 +82,7 @@ pub struct Summary {
     _rest: [u8; 58],
 }
 
-#[derive(FromBytes)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Extended {
     pub revision: u8,
@@ -95,7 +94,7 @@ pub struct Extended {
 }
 
 /// What the two logs' entries have to give.
-pub trait Decode: IntoBytes + Immutable + Copy {
+pub trait Decode: Pod {
     type Decoded;
     fn decode(self) -> Self::Decoded;
 }

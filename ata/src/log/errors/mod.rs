@@ -5,7 +5,7 @@ mod layout;
 
 use alloc::vec::Vec;
 
-use zerocopy::{IntoBytes, transmute};
+use bytemuck::{bytes_of, must_cast};
 
 pub use entry::{ErrorEntry, LoggedCommand};
 use layout::{Decode, Extended, Slot, Summary};
@@ -27,7 +27,7 @@ pub struct ErrorLog {
 impl ErrorLog {
     /// Decodes the summary error log, 01h, which has room for only 28 bits of an LBA.
     pub fn parse_summary(page: &Page) -> Self {
-        let log: Summary = transmute!(*page);
+        let log: Summary = must_cast(*page);
         // A pointer of 0 is how this log says that it is empty.
         let count = if log.newest == 0 { 0 } else { log.count.get() };
         let mut decoded = Self::new(log.revision, count, log.newest.into(), &log.slots);
@@ -38,11 +38,13 @@ impl ErrorLog {
     /// Decodes the whole of the extended comprehensive error log, 03h.
     pub fn parse_extended(bytes: &[u8]) -> Self {
         let pages = pages(bytes);
-        let layouts = || pages.iter().map(|page| -> Extended { transmute!(*page) });
+        let layouts = || pages.iter().map(|page| -> Extended { must_cast(*page) });
         let (revision, count, newest) = layouts().next().map_or((0, 0, 0), |first| {
             // Some Samsung drives keep the pointer where the summary log has it.
-            let newest =
-                if first.newest == 0 { first.old_newest.into() } else { first.newest.get() };
+            let newest = match first.newest.get() {
+                0 => first.old_newest.into(),
+                newest => newest,
+            };
             (first.revision, first.count.get(), newest)
         });
         let slots: Vec<_> = layouts().flat_map(|page| page.slots).collect();
@@ -60,14 +62,14 @@ impl ErrorLog {
             let slot = slots[index];
             let (output, control) = { slot.result }.decode();
             let commands = { slot.commands }.into_iter().rev();
-            (!is_blank(slot.as_bytes())).then(|| ErrorEntry {
+            (!is_blank(bytes_of(&slot))).then(|| ErrorEntry {
                 number,
                 index,
                 hours: { slot.hours }.get(),
                 state: slot.state,
                 output,
                 control,
-                commands: commands.filter(|it| !is_blank(it.as_bytes())).map(C::decode).collect(),
+                commands: commands.filter(|it| !is_blank(bytes_of(it))).map(C::decode).collect(),
                 summary: false,
             })
         });
