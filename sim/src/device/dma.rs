@@ -5,12 +5,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::sync::{Arc, Mutex, Weak};
 
-use vfio_user::DmaMapFlags;
+use vfio_bindings::bindings::vfio::{VFIO_DMA_MAP_FLAG_READ, VFIO_DMA_MAP_FLAG_WRITE};
 
 use crate::hba::lock;
 
@@ -27,13 +27,17 @@ pub enum Miss {
     Unusable,
 }
 
+/// What the controller may do with memory, in VFIO's flags.
+#[derive(Clone, Copy, Debug)]
+pub struct Rights(pub u32);
+
 #[derive(Clone, Debug)]
 struct Piece {
     end: u64,
     file: Option<Arc<File>>,
     /// Where in the file it starts.
     offset: u64,
-    rights: DmaMapFlags,
+    rights: Rights,
 }
 
 #[derive(Debug, Default)]
@@ -53,19 +57,19 @@ impl Table {
         (address < piece.end).then_some((start, piece))
     }
 
-    fn share(&mut self, file: File, end: u64) -> io::Result<Arc<File>> {
-        let about = file.metadata()?;
+    fn share(&mut self, file: File, end: u64) -> Option<Arc<File>> {
+        let about = file.metadata().ok()?;
         self.files.retain(|_, file| file.strong_count() != 0);
         let known = self.files.get(&(about.dev(), about.ino())).and_then(Weak::upgrade);
         if !about.is_file()
             || end > about.len()
             || known.is_none() && self.files.len() == MOST_FILES
         {
-            return Err(ErrorKind::InvalidInput.into());
+            return None;
         }
         let file = known.unwrap_or_else(|| Arc::new(file));
         self.files.insert((about.dev(), about.ino()), Arc::downgrade(&file));
-        Ok(file)
+        Some(file)
     }
 
     /// Makes `address` the start of a piece, if it lies inside one.
@@ -97,16 +101,18 @@ impl Dma {
         addresses: Range<u64>,
         file: Option<File>,
         offset: u64,
-        rights: DmaMapFlags,
-    ) -> io::Result<()> {
+        rights: Rights,
+    ) -> Option<()> {
         let mut table = lock(&self.0);
         let end = offset.checked_add(addresses.end - addresses.start);
-        let end = end.filter(|_| !addresses.is_empty() && table.pieces.len() < MOST_PIECES);
-        let end = end.ok_or(ErrorKind::InvalidInput)?;
-        let file = file.map(|file| table.share(file, end)).transpose()?;
+        let end = end.filter(|_| !addresses.is_empty() && table.pieces.len() < MOST_PIECES)?;
+        let file = match file {
+            Some(file) => Some(table.share(file, end)?),
+            None => None,
+        };
         table.remove(&addresses);
         table.pieces.insert(addresses.start, Piece { end: addresses.end, file, offset, rights });
-        Ok(())
+        Some(())
     }
 
     /// QEMU unmaps more than it has mapped, so a hole is no error.
@@ -115,17 +121,17 @@ impl Dma {
     }
 
     pub fn probe(&self, address: u64) -> Result<(), Miss> {
-        self.walk(address, 1, DmaMapFlags::empty(), |_, _, _| Ok(()))
+        self.walk(address, 1, Rights(0), |_, _, _| Ok(()))
     }
 
     pub fn read(&self, address: u64, into: &mut [u8]) -> Result<(), Miss> {
-        self.walk(address, into.len(), DmaMapFlags::READ, |file, offset, part| {
+        self.walk(address, into.len(), Rights(VFIO_DMA_MAP_FLAG_READ), |file, offset, part| {
             file.read_exact_at(&mut into[part], offset)
         })
     }
 
     pub fn write(&self, address: u64, from: &[u8]) -> Result<(), Miss> {
-        self.walk(address, from.len(), DmaMapFlags::WRITE, |file, offset, part| {
+        self.walk(address, from.len(), Rights(VFIO_DMA_MAP_FLAG_WRITE), |file, offset, part| {
             file.write_all_at(&from[part], offset)
         })
     }
@@ -136,13 +142,13 @@ impl Dma {
         &self,
         address: u64,
         len: usize,
-        needed: DmaMapFlags,
+        needed: Rights,
         mut copy: impl FnMut(&File, u64, Range<usize>) -> io::Result<()>,
     ) -> Result<(), Miss> {
         let (table, mut done) = (lock(&self.0), 0);
         while done < len {
             let at = address + done as u64;
-            let found = table.find(at).filter(|(_, piece)| piece.rights.contains(needed));
+            let found = table.find(at).filter(|(_, piece)| needed.0 & !piece.rights.0 == 0);
             let (start, piece) = found.ok_or(Miss::Unmapped)?;
             let file = piece.file.as_ref().ok_or(Miss::NotShared)?;
             let step = (piece.end - at).min((len - done) as u64) as usize;

@@ -1,7 +1,7 @@
 //! The eventfds through which the function interrupts, with the rules of VFIO.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Write};
+use std::io::Write;
 use std::os::fd::AsFd;
 use std::time::Duration;
 
@@ -13,7 +13,6 @@ use vfio_bindings::bindings::vfio::{
     VFIO_PCI_INTX_IRQ_INDEX as INTX, VFIO_PCI_MSI_IRQ_INDEX as MSI, VFIO_PCI_NUM_IRQS,
     VFIO_PCI_REQ_IRQ_INDEX as REQUEST,
 };
-use vfio_user::IrqInfo;
 
 use super::socket::ready;
 
@@ -35,29 +34,26 @@ pub struct Interrupts {
 }
 
 impl Interrupts {
-    pub fn describe(has_msi: bool) -> Vec<IrqInfo> {
+    /// The flags of an index, and how many interrupts it has.
+    pub fn describe(index: u32, has_msi: bool) -> (u32, u32) {
         let level = VFIO_IRQ_INFO_MASKABLE | VFIO_IRQ_INFO_AUTOMASKED;
-        let describe = |index| IrqInfo {
-            index,
-            flags: VFIO_IRQ_INFO_EVENTFD | if index == INTX { level } else { 0 },
-            // QEMU warns of a device with no error interrupt, though none is ever sent.
-            count: u32::from(matches!(index, INTX | ERROR | REQUEST) || index == MSI && has_msi),
-        };
-        (0..VFIO_PCI_NUM_IRQS).map(describe).collect()
+        // QEMU warns of a device with no error interrupt, though none is ever sent.
+        let exists = matches!(index, INTX | ERROR | REQUEST) || index == MSI && has_msi;
+        (VFIO_IRQ_INFO_EVENTFD | if index == INTX { level } else { 0 }, exists.into())
     }
 
-    pub fn set(&mut self, index: u32, flags: u32, count: u32, fd: Option<File>) -> io::Result<()> {
-        let line = self.lines.get_mut(index as usize).ok_or(ErrorKind::InvalidInput)?;
+    pub fn set(&mut self, index: u32, flags: u32, count: u32, fd: Option<File>) -> Option<()> {
+        let line = self.lines.get_mut(index as usize)?;
         match (index, flags, count) {
             (_, CONNECT, 1) => *line = fd,
             (_, DISCONNECT, 0) => *line = None,
             (INTX, MASK | UNMASK, 1) => {}
-            _ => return Err(ErrorKind::Unsupported.into()),
+            _ => return None,
         }
         if index == INTX {
             self.masked = flags == MASK;
         }
-        Ok(())
+        Some(())
     }
 
     /// The controller has something new to tell.

@@ -25,7 +25,8 @@ mod function;
 mod interrupts;
 mod json;
 mod machine;
-mod relay;
+mod message;
+mod server;
 mod socket;
 
 use std::path::{Path, PathBuf};
@@ -35,6 +36,7 @@ use std::{fmt, io, thread};
 
 pub use self::control::request;
 use self::machine::Machine;
+use self::server::Server;
 use self::socket::{Listener, Stop, TICK};
 pub use crate::liberty::{Liberties, Liberty};
 use crate::{Simulator, Spec, Violation};
@@ -132,10 +134,10 @@ impl Device {
         let Self { simulator, machine, events, listener, control } = &self;
         let served = thread::scope(|threads| {
             let stop = Stop::default();
-            let (for_relay, for_control) = (stop.clone(), stop.clone());
+            let (for_server, for_control) = (stop.clone(), stop.clone());
             let workers = [
                 thread::Builder::new().spawn_scoped(threads, move || {
-                    relay::serve(listener, simulator, machine, &for_relay)
+                    Server::new(simulator, machine, &for_server).run(listener)
                 })?,
                 thread::Builder::new().spawn_scoped(threads, move || {
                     control::serve(control, simulator, machine, &for_control)
