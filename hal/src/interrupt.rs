@@ -32,6 +32,7 @@ impl InterruptLine {
     }
 
     /// Wakes every listener.
+    #[inline]
     pub fn raise(&self) {
         // This fails only when the 64-bit counter is full.
         let _ = self.0.write(1);
@@ -58,6 +59,7 @@ pub struct InterruptListener {
 impl InterruptListener {
     /// Sleeps until a signal, for at most `timeout` rounded up to milliseconds, and says whether
     /// there was one. A zero `timeout` only takes note of a signal that has come.
+    #[inline]
     pub fn wait(&self, timeout: Duration) -> bool {
         let millis = i32::try_from(timeout.as_nanos().div_ceil(1_000_000)).unwrap_or(i32::MAX);
         let woken: io::Result<usize> = self.epoll.wait(millis, &mut [EpollEvent::default()]);

@@ -10,6 +10,8 @@
 //! off a [`Buffer`] that the program holds, by taking the buffer for as long as a command lasts.
 //! Whoever keeps a clone of a region's [`Pages`] is that region's device, and is trusted as far.
 
+// A release build does not optimise this crate. What runs for each command is `#[inline]`, and so
+// is compiled as part of its caller.
 #![allow(unsafe_code)]
 
 mod barrier;

@@ -89,7 +89,7 @@ impl Registers {
     pub fn read(&self, offset: Offset) -> u32 {
         let value = match self.in_mapping(offset) {
             Some(register) => u32::from_le(register.read()),
-            None => self.read_by_call(offset),
+            None => self.reach_by_call(offset, |io| io.map_or(NO_ANSWER, |(io, at)| io.read(at))),
         };
         barrier::after_register_read();
         value
@@ -101,7 +101,9 @@ impl Registers {
         barrier::before_register_write();
         match self.in_mapping(offset) {
             Some(register) => register.write(value.to_le()),
-            None => self.write_by_call(offset, value),
+            None => {
+                self.reach_by_call(offset, move |io| io.map_or((), |(io, at)| io.write(at, value)))
+            }
         }
     }
 
@@ -115,26 +117,20 @@ impl Registers {
         })
     }
 
-    // The count of instructions leaves these two out by name.
+    // Generic, so that it is compiled where it is used though it stays a call. The count of
+    // instructions leaves it out by name.
     #[inline(never)]
-    fn read_by_call(&self, offset: Offset) -> u32 {
-        self.io(offset).map_or(NO_ANSWER, |(io, offset)| io.read(offset))
-    }
-
-    #[inline(never)]
-    fn write_by_call(&self, offset: Offset, value: u32) {
-        if let Some((io, offset)) = self.io(offset) {
-            io.write(offset, value);
-        }
-    }
-
-    fn io(&self, offset: Offset) -> Option<(&dyn RegisterIo, Offset)> {
-        match &*self.access {
+    fn reach_by_call<T>(
+        &self,
+        offset: Offset,
+        access: impl FnOnce(Option<(&dyn RegisterIo, Offset)>) -> T,
+    ) -> T {
+        access(match &*self.access {
             Access::Indirect(io) if offset.is_within(self.size) => {
-                Some((&**io, Offset(self.base.0.checked_add(offset.0)?)))
+                self.base.0.checked_add(offset.0).map(|at| (&**io, Offset(at)))
             }
             _ => None,
-        }
+        })
     }
 }
 

@@ -104,12 +104,14 @@ impl Pages {
     }
 
     /// The size in bytes.
+    #[inline]
     pub fn size(&self) -> usize {
         self.0.map.len()
     }
 
     /// Reads as the device does. Returns `None`, with nothing read, if the range is not inside.
     #[must_use]
+    #[inline]
     pub fn device_read(&self, offset: usize, into: &mut [u8]) -> Option<()> {
         let from = self.range(offset, into.len())?;
         let role = self.0.role.read().unwrap_or_else(PoisonError::into_inner);
@@ -128,6 +130,7 @@ impl Pages {
 
     /// Writes as the device does. Returns `None`, with nothing written, if the range is not inside.
     #[must_use]
+    #[inline]
     pub fn device_write(&self, offset: usize, from: &[u8]) -> Option<()> {
         let into = self.range(offset, from.len())?;
         let role = self.role();
@@ -155,24 +158,29 @@ impl Pages {
         Some(Claim(self.clone()))
     }
 
+    #[inline]
     pub(crate) fn as_ptr(&self) -> *mut u8 {
         self.0.map.as_mut_ptr()
     }
 
+    #[inline]
     fn goes_by_words(&self, role: Role, len: usize) -> bool {
         role == Role::Words || self.0.shared && len <= SMALL
     }
 
+    #[inline]
     fn role(&self) -> RwLockWriteGuard<'_, Role> {
         self.0.role.write().unwrap_or_else(PoisonError::into_inner)
     }
 
+    #[inline]
     fn range(&self, offset: usize, len: usize) -> Option<*mut u8> {
         (offset.checked_add(len)? <= self.size()).then(|| self.as_ptr().wrapping_add(offset))
     }
 
     /// Each word that a range touches, with the part of it that is touched and where that lies in
     /// the range. Atomics of different sizes may not race, so even one byte goes by its word.
+    #[inline]
     fn words(
         &self,
         offset: usize,

@@ -100,6 +100,7 @@ impl Common {
         self.word(word).load(SeqCst)
     }
 
+    #[inline]
     pub fn set(&self, word: Word, value: u64) {
         self.word(word).store(value, SeqCst);
     }
@@ -109,6 +110,7 @@ impl Common {
         self.marks(port).load(SeqCst) & 1 << mark as u8 != 0
     }
 
+    #[inline]
     pub fn mark(&self, port: u8, mark: Mark, on: bool) {
         match on {
             true => self.marks(port).fetch_or(1 << mark as u8, SeqCst),
@@ -117,6 +119,7 @@ impl Common {
     }
 
     /// Why a port's drive must not be reset, as the driver encodes that.
+    #[inline]
     pub fn shelter(&self, port: u8) -> &AtomicU64 {
         &self.words()[2 * PORTS + usize::from(port) % PORTS]
     }

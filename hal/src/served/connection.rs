@@ -53,6 +53,7 @@ impl Connection {
         Ok(Some((Arc::new(Self { channel, socket, turn, failure, common, firmware }), greeting)))
     }
 
+    #[inline]
     pub fn common(&self) -> &Common {
         &self.common
     }
@@ -94,6 +95,7 @@ impl Connection {
 
     /// Whether the server wants the controller back, or is no longer there to look after it.
     /// While it runs, this makes no system call.
+    #[inline]
     pub fn is_recalled(&self) -> bool {
         let beat = Timestamp::from_nanos(self.common.get(Word::Heartbeat));
         if Timestamp::now().since(beat) > SILENCE {

@@ -76,6 +76,7 @@ impl Hal for Served {
         true
     }
 
+    #[inline]
     fn open_bar(&self, bar: Bar) -> Result<Registers> {
         let answer = self.connection.ask(&Request::OpenBar(bar))?;
         let size = answer.value as usize;
@@ -115,6 +116,7 @@ impl Hal for Served {
         InterruptLine::from_descriptor(self.connection.descriptor(&mut answer)?).listen()
     }
 
+    #[inline]
     fn removal_requested(&self) -> bool {
         self.connection.is_recalled()
     }
@@ -129,10 +131,12 @@ impl Hal for Served {
 struct Remote(Arc<Connection>);
 
 impl RegisterIo for Remote {
+    #[inline]
     fn read(&self, offset: Offset) -> u32 {
         self.0.ask(&Request::Read(offset)).map_or(u32::MAX, |answer| answer.value as u32)
     }
 
+    #[inline]
     fn write(&self, offset: Offset, value: u32) {
         self.0.tell(&Request::Write(offset, value));
     }

@@ -113,6 +113,7 @@ impl Hal for Vfio {
         true
     }
 
+    #[inline]
     fn open_bar(&self, bar: Bar) -> Result<Registers> {
         let region = self.region(bar)?;
         Ok(if self.may_map { region.into_registers() } else { region.into_indirect() })
@@ -157,6 +158,7 @@ impl Hal for Vfio {
         self.line.listen()
     }
 
+    #[inline]
     fn removal_requested(&self) -> bool {
         self.removal.requested()
     }

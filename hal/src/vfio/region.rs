@@ -40,6 +40,7 @@ impl Region {
     }
 
     /// The region as registers: mapped if that can be done, else as [`Self::into_indirect`].
+    #[inline]
     pub(crate) fn into_registers(self) -> Registers {
         let map = || MmapOptions::new().offset(self.start).len(self.size).map_raw(&*self.file);
         match self.mappable.then(map) {
@@ -53,6 +54,8 @@ impl Region {
     }
 
     /// The region as registers that cost a system call each.
+    // Inline, as are its callers, since the accesses are compiled where this is.
+    #[inline]
     pub(super) fn into_indirect(self) -> Registers {
         let size = self.size;
         Registers::indirect(self, size)
@@ -63,12 +66,14 @@ impl Region {
         Ok(SharedBar { file: self.file.try_clone()?.into(), start, size, mappable })
     }
 
+    #[inline]
     pub(super) fn read_at<const N: usize>(&self, offset: u32) -> io::Result<[u8; N]> {
         let mut bytes = [0; N];
         self.file.read_exact_at(&mut bytes, self.start + u64::from(offset))?;
         Ok(bytes)
     }
 
+    #[inline]
     pub(super) fn write_at(&self, offset: u32, bytes: &[u8]) -> io::Result<()> {
         self.file.write_all_at(bytes, self.start + u64::from(offset))
     }
@@ -81,10 +86,12 @@ impl From<SharedBar> for Region {
 }
 
 impl RegisterIo for Region {
+    #[inline]
     fn read(&self, Offset(offset): Offset) -> u32 {
         self.read_at(offset).map_or(u32::MAX, u32::from_le_bytes)
     }
 
+    #[inline]
     fn write(&self, Offset(offset): Offset, value: u32) {
         let _ = self.write_at(offset, &value.to_le_bytes());
     }

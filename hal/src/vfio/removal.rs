@@ -43,6 +43,7 @@ impl RemovalWatch {
         Ok(Self { shared, thread: Some(thread) })
     }
 
+    #[inline]
     pub(super) fn requested(&self) -> bool {
         self.shared.requested.load(Ordering::Acquire)
     }
