@@ -1,6 +1,5 @@
 //! The IOMMU: which addresses the controller can reach.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
@@ -117,16 +116,22 @@ pub struct Memory {
 
 #[derive(Debug, Default)]
 struct Table {
-    mappings: BTreeMap<u64, Arc<Mapping>>,
+    /// In order of address.
+    mappings: Vec<Arc<Mapping>>,
     /// Addresses are used again as late as possible, so that a stale one faults.
     next: u64,
 }
 
 impl Table {
+    /// How many mappings start below an address.
+    fn below(&self, address: u64) -> usize {
+        self.mappings.partition_point(|mapping| mapping.start < address)
+    }
+
     fn gap(&self, from: u64, len: u64) -> Option<u64> {
-        let before = self.mappings.range(..from).next_back();
-        let mut start = before.map_or(from, |(_, mapping)| from.max(mapping.end() + GUARD));
-        for (_, mapping) in self.mappings.range(from..) {
+        let (before, after) = self.mappings.split_at(self.below(from));
+        let mut start = before.last().map_or(from, |mapping| from.max(mapping.end() + GUARD));
+        for mapping in after {
             if start + len + GUARD <= mapping.start {
                 break;
             }
@@ -144,13 +149,17 @@ impl Memory {
             .gap(table.next.max(FIRST_ADDRESS), len)
             .or_else(|| table.gap(FIRST_ADDRESS, len))?;
         table.next = start + len;
-        table.mappings.insert(start, Arc::new(Mapping { start, pages, unmapped: Flag::default() }));
+        let place = table.below(start);
+        table.mappings.insert(place, Arc::new(Mapping { start, pages, unmapped: Flag::default() }));
         u32::try_from(start).ok().map(Iova)
     }
 
     pub fn unmap(&self, Iova(start): Iova) -> Unmapped {
         let mut table = self.table.write().unwrap_or_else(PoisonError::into_inner);
-        let Some(mapping) = table.mappings.remove(&start.into()) else { return Unmapped::Idle };
+        let found = table.mappings.binary_search_by_key(&start.into(), |mapping| mapping.start);
+        let Ok(mapping) = found.map(|place| table.mappings.remove(place)) else {
+            return Unmapped::Idle;
+        };
         mapping.unmapped.set(true);
         if Arc::strong_count(&mapping) > 1 { Unmapped::InUse } else { Unmapped::Idle }
     }
@@ -163,7 +172,7 @@ impl Memory {
             return Some(window).filter(Window::is_mapped);
         }
         let table = self.table.read().unwrap_or_else(PoisonError::into_inner);
-        Window::new(table.mappings.range(..=address).next_back()?.1, address, len)
+        Window::new(table.mappings[..table.below(address.checked_add(1)?)].last()?, address, len)
     }
 
     /// The same, but without the lock if the bytes are in the mapping of `near`.
