@@ -85,8 +85,8 @@ impl<T> Index<T> {
 
     /// Those that may match at this offset, in the order of their adding.
     pub fn at(&self, log: &Squeezed, offset: usize) -> impl Iterator<Item = &(Pattern, T)> {
-        let start = log.from(offset).as_bytes().first_chunk().map(|&[a, b]| slot(a, b));
-        self.by_start[start.unwrap_or(0)].iter().map(|&index| &self.entries[index])
+        let [first, second] = log.pair(offset);
+        self.by_start[slot(first, second)].iter().map(|&index| &self.entries[index])
     }
 }
 

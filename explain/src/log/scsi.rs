@@ -1,7 +1,7 @@
 //! What the SCSI and block layers say: more about an ATA command, or else all that there is.
 
 use std::cell::OnceCell;
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
 use uahci_ata::{ErrorBits, Lba, Sense};
 
@@ -142,8 +142,7 @@ impl Records {
     /// Adds those records that stand alone. Returns the disks whose I/O errors have no known cause.
     pub fn add_findings(self, findings: &mut Vec<Finding>) -> Vec<String> {
         let failing = self.all.iter().filter(|it| it.is_io_error);
-        let mut disks: BTreeSet<_> =
-            failing.filter_map(|it| it.place.finding.disk.clone()).collect();
+        let mut disks: Vec<_> = failing.filter_map(|it| it.place.finding.disk.clone()).collect();
         let is_zoned = |record: &Record| self.zoned.contains(&record.place.finding.disk);
         let alone = self.all.iter().filter(|it| !it.is_joined && it.is_news());
         let alone: Vec<_> = alone.map(|record| record.finding(is_zoned(record))).collect();
@@ -159,7 +158,9 @@ impl Records {
             !has_cause(&it) && it.result.sense.is_none() && explained.contains(&it.disk)
         };
         findings.extend(alone.into_iter().filter(|finding| !is_wake(finding)));
-        disks.into_iter().collect()
+        disks.sort_unstable();
+        disks.dedup();
+        disks
     }
 }
 

@@ -49,6 +49,12 @@ impl Squeezed {
         self.text.get(offset..).unwrap_or_default()
     }
 
+    /// The two bytes at this offset, or zeroes. This runs for each byte of a log.
+    pub fn pair(&self, offset: usize) -> [u8; 2] {
+        let bytes = self.text.as_bytes();
+        if offset + 1 < bytes.len() { [bytes[offset], bytes[offset + 1]] } else { [0; 2] }
+    }
+
     pub fn len(&self) -> usize {
         self.text.len()
     }
