@@ -139,7 +139,7 @@ fn address(text: &str) -> Parsed<SocketAddr> {
 }
 
 fn group(text: &str) -> Parsed<u32> {
-    let named = nix::unistd::Group::from_name(text).ok().flatten().map(|it| it.gid.as_raw());
+    let named = uzers::get_group_by_name(text).map(|group| group.gid());
     let id = named.or(text.parse().ok()).filter(|&id| id != u32::MAX);
     id.ok_or_else(|| "there is no such group".into())
 }
