@@ -276,3 +276,13 @@ fn checks_that_were_interrupted_have_not_passed() {
     let findings = Suite::new(Options::new()).run(drive.into_queue(), || true).unwrap();
     assert_eq!(serde_json::to_value(findings).unwrap()["passed"], false);
 }
+
+#[test]
+fn a_pass_that_rests_on_a_damaged_log_has_a_warning() {
+    for (target, log) in [("sim,bad-checksum=7", "07h"), ("sim,bad-checksum=1", "01h")] {
+        let verdict = gather(open(target, None)).verdict();
+        let warnings: Vec<_> = verdict.findings(Severity::Warning).collect();
+        assert!(matches!(warnings[..], [it] if it.contains(log)), "{warnings:?}");
+    }
+    assert_eq!(gather(open("sim", None)).verdict().findings(Severity::Warning).count(), 0);
+}

@@ -31,7 +31,21 @@ impl Snapshot {
         self.judge_condition(&vitals, &mut verdict);
         self.judge_erasure(&mut verdict);
         self.judge_knowledge(&vitals, &mut verdict);
+        self.judge_pages(&mut verdict);
         verdict
+    }
+
+    /// A damaged page may hide the very failure that is looked for in it.
+    fn judge_pages(&self, verdict: &mut Verdict) {
+        for section in self.sections() {
+            if let Content::Smart(_) | Content::Errors(..) | Content::SelfTests(..) =
+                section.content()
+            {
+                for doubt in section.warnings() {
+                    verdict.warn(format_args!("The verdict rests on a damaged page: {doubt}"));
+                }
+            }
+        }
     }
 
     fn judge_smart(&self, verdict: &mut Verdict) {
