@@ -38,6 +38,8 @@ pub enum WorkloadError {
     Memory(String),
     #[error("a command cannot have both a duration limit and high priority")]
     LimitAndPriority,
+    #[error(transparent)]
+    Refused(#[from] uahci::Refusal),
 }
 
 impl WorkloadError {

@@ -52,13 +52,14 @@ impl Plan {
         let (range, block, sector) = match commands {
             Commands::Page(_) => (0..PAGE_READS, 1, PAGE_SIZE as u32),
             _ => {
-                let range = range(workload, drive)?;
+                let (sector, range) =
+                    (uahci::Limits::sector_size_of(drive)?, range(workload, drive)?);
                 let most = match commands {
                     Commands::Dma28 => SectorCount::MAX_28,
                     _ => SectorCount::MAX,
                 };
                 let block = block(workload, drive, &range, most, queue.limits().max_bytes())?;
-                (range, block, drive.logical_sector_size())
+                (range, block, sector)
             }
         };
         Ok(Self {

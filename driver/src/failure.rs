@@ -282,6 +282,9 @@ pub enum Refusal {
     /// The port takes no commands.
     #[error("the port is offline: {0}")]
     Offline(Failure),
+    /// The drive claims [sectors that cannot be used](crate::Limits::sector_size_of), of this size.
+    #[error("the drive claims sectors of {0} bytes, which no drive has; its IDENTIFY is wrong")]
+    SectorSize(u32),
 }
 
 /// A command that was not accepted, with its data handed back.

@@ -3,10 +3,13 @@
 use uahci_ata::smart::FirmwareBugs;
 use uahci_ata::{Command, Identify, PAGE_SIZE, SectorCount};
 
+use crate::Refusal;
 use crate::hba::Hba;
 use crate::quirks::{ControllerQuirk, DriveQuirk, DriveQuirks};
 
 const BLOCK: u32 = PAGE_SIZE as u32;
+/// Real sectors have a few KiB, and IDENTIFY has room to claim gigabytes.
+const LARGEST_SECTOR: u32 = 1 << 20;
 const SMALL_TRIM_BYTES: u64 = 128 << 20;
 
 /// What a controller and its drive allow, their known faults considered. Until the drive is
@@ -47,6 +50,15 @@ impl Limits {
             auxiliary: !hba.has(ControllerQuirk::NoAuxiliary),
             quirks,
             bugs,
+        }
+    }
+
+    /// The bytes of a drive's logical sector, to size buffers by. A claim of over 1 MiB is refused,
+    /// here and for every command or operation that counts in sectors.
+    pub fn sector_size_of(drive: &Identify) -> Result<u32, Refusal> {
+        match drive.logical_sector_size() {
+            bytes @ ..=LARGEST_SECTOR => Ok(bytes),
+            bytes => Err(Refusal::SectorSize(bytes)),
         }
     }
 
@@ -119,11 +131,6 @@ impl Limits {
         let hangs = Some(&DriveQuirk::NoLogDirectory)
             .filter(|quirk| self.bugs.directory_hangs && !self.quirks.has(**quirk));
         self.quirks.0.iter().chain(hangs).map(DriveQuirk::to_string).collect()
-    }
-
-    #[inline]
-    pub(crate) fn sector_size(&self) -> u32 {
-        self.sector_size
     }
 
     #[inline]

@@ -51,7 +51,7 @@ impl Medium {
             false if drive.supports_lba48() => Commands::Dma48,
             false => Commands::Dma28,
         };
-        let sector = u64::from(drive.logical_sector_size()).max(1);
+        let sector = u64::from(uahci::Limits::sector_size_of(drive)?);
         let most = if commands == Commands::Dma28 { SectorCount::MAX_28 } else { SectorCount::MAX };
         let trim_blocks = drive.trim().map_or(0, |trim| trim.max_blocks().min(TRIM_BLOCKS));
         Ok(Self {

@@ -7,12 +7,12 @@ use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use uahci::ata::sct::{ErcLimit, FeatureCode, FeatureState, Persistence};
 use uahci::ata::{self, LogAddress, PAGE_SIZE, Transfer};
-use uahci::{Access, AsyncDrive, Payload, Request, Route};
+use uahci::{Access, AsyncDrive, Limits, Payload, Request, Route};
 
 use crate::args;
 use crate::command::Command;
 use crate::controller::Controller;
-use crate::errors::{invalid, zeros};
+use crate::errors::{invalid, other, zeros};
 use crate::fill::{self, Fill};
 use crate::health::Health;
 use crate::outcome::{Outcome, Sense};
@@ -43,7 +43,7 @@ impl Drive {
         if open.queue()?.identity().is_none() {
             open.admit(&self.port, Identified)?;
         }
-        let size = open.queue()?.identity().map_or(0, ata::Identify::logical_sector_size);
+        let size = open.queue()?.identity().map_or(Ok(0), Limits::sector_size_of).map_err(other)?;
         args::at_most("the bytes to move", sectors.saturating_mul(size as usize), LARGEST_READ)
     }
 

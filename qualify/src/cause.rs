@@ -54,6 +54,7 @@ impl Cause {
             // A drive that was identified and writable is neither once it has been swapped.
             Error::Refused(Refusal::NotIdentified | Refusal::ReadOnly)
             | Error::Sct(SctError::DriveChanged) => Some(Self::DriveLost),
+            Error::Refused(Refusal::SectorSize(_)) => Some(Self::CommandError),
             Error::Sct(SctError::Stalled) => Some(Self::Timeout),
             Error::Sct(SctError::Ended(code)) if *code != SctCode::INTERRUPTED => {
                 Some(Self::CommandError)

@@ -67,7 +67,7 @@ impl From<Refusal> for Error {
         match refusal {
             Refusal::ReadOnly => Self::usage(refusal).hint("add --destroy SERIAL to allow it"),
             Refusal::Offline(_) => Self::unreachable(refusal),
-            Refusal::Full | Refusal::NoNcq => Self::failed(refusal),
+            Refusal::Full | Refusal::NoNcq | Refusal::SectorSize(_) => Self::failed(refusal),
             _ => Self::new(Exit::Usage, refusal),
         }
     }

@@ -37,7 +37,7 @@ use crate::{Download, FirmwareImage, Formatted, Updated};
 /// drive.set_erc(ErcTimer::Read, ErcScope::Current, ErcLimit(70))?;
 /// assert_eq!(drive.erc(ErcTimer::Read, ErcScope::Current)?.to_string(), "7.0 s");
 ///
-/// let mut sector = vec![0; drive.identify()?.logical_sector_size() as usize];
+/// let mut sector = vec![0; uahci::Limits::sector_size_of(&drive.identify()?)? as usize];
 /// drive.read(Lba::ZERO, &mut sector)?;
 /// assert!(drive.write(Lba::ZERO, &sector).is_err()); // it was opened read-only
 /// # Ok(()) }

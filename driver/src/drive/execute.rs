@@ -145,9 +145,7 @@ impl AsyncDrive {
         let needed = match command.transfer() {
             Transfer::None => 0,
             Transfer::Bytes(bytes) => bytes,
-            Transfer::Sectors(count) => {
-                count.get().saturating_mul(self.identified()?.logical_sector_size())
-            }
+            Transfer::Sectors(count) => count.get().saturating_mul(self.sector_size()?),
         };
         let protocol = command.protocol();
         let given = match payload {

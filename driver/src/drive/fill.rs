@@ -134,7 +134,7 @@ impl AsyncDrive {
             FillRange::Sectors { start, count } => (start, count.get()),
         };
         self.check_range(start, sectors)?;
-        let sector_size = identity.logical_sector_size() as usize;
+        let sector_size = self.sector_size()? as usize;
         if let FillData::Sector(sector) = data
             && sector.len() != sector_size
         {

@@ -116,8 +116,9 @@ impl AsyncDrive {
         Ok(())
     }
 
-    /// Refuses a range that passes the end before any part of it is touched.
+    /// Refuses a range that passes the end, or is of unusable sectors, before any part of it is touched.
     pub(super) fn check_range(&self, start: Lba, sectors: u64) -> Result<()> {
+        self.sector_size()?;
         let capacity = self.identified()?.sectors();
         match start.get().checked_add(sectors) {
             Some(end) if end <= capacity => Ok(()),
@@ -128,7 +129,7 @@ impl AsyncDrive {
     fn medium(&self) -> Result<Medium> {
         let identity = self.identified()?;
         Ok(Medium {
-            sector_size: identity.logical_sector_size() as usize,
+            sector_size: self.sector_size()? as usize,
             lba48: identity.supports_lba48(),
             dma: match self.media_transfer {
                 TransferMode::Auto => identity.supports_dma(),

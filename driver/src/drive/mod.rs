@@ -30,7 +30,7 @@ pub use smart::SelfTest;
 
 use uahci_ata::Identify;
 
-use crate::{Buffer, Error, Queue, Refusal, Result};
+use crate::{Buffer, Error, Limits, Queue, Refusal, Result};
 
 /// The commands through which a log, or SCT, is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -124,6 +124,10 @@ impl AsyncDrive {
 
     fn identified(&self) -> Result<&Identify> {
         self.identity().ok_or(Error::Refused(Refusal::NotIdentified))
+    }
+
+    fn sector_size(&self) -> Result<u32> {
+        Ok(Limits::sector_size_of(self.identified()?)?)
     }
 
     /// Fails if the drive is known to lack a feature.

@@ -1,6 +1,5 @@
 //! What a queue knows about its drive. It asks nothing, and learns from what passes through.
 
-use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use uahci_ata::smart::Presets;
@@ -21,8 +20,8 @@ pub(super) struct Occupant {
     pub(super) limit_reports: Option<LimitReports>,
     /// The tags that queued commands can have.
     queue_tags: Tags,
-    /// Unknown until the drive is identified.
-    sector_size: Option<NonZeroU32>,
+    /// Or why no command may count in sectors.
+    sector_size: Result<u32, Refusal>,
 }
 
 /// What the success of a command says about the drive.
@@ -42,7 +41,9 @@ impl Occupant {
             sense: identity.as_ref().map_or(SenseSupport::Unknown, |drive| drive.sense_support()),
             limit_reports: None,
             queue_tags: Tags::up_to(limits.depth()),
-            sector_size: identity.as_ref().and(NonZeroU32::new(limits.sector_size())),
+            sector_size: identity
+                .as_deref()
+                .map_or(Err(Refusal::NotIdentified), Limits::sector_size_of),
             identity,
             presets,
             limits,
@@ -55,10 +56,7 @@ impl Occupant {
         let len = match command.transfer() {
             Transfer::None => 0,
             Transfer::Bytes(bytes) => u64::from(bytes),
-            Transfer::Sectors(count) => {
-                let size = self.sector_size.ok_or(Refusal::NotIdentified)?;
-                u64::from(count.get()) * u64::from(size.get())
-            }
+            Transfer::Sectors(count) => u64::from(count.get()) * u64::from(self.sector_size?),
         };
         let (protocol, limit) = (command.protocol(), self.limits.max_bytes_of(command));
         if (len != 0) != (protocol.is_in() || protocol.is_out()) {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use uahci::Limits;
 use uahci::ata::smart::Health;
 use uahci::ata::{
     Command, Identify, Lba, LogAddress, Opcode, PAGE_SIZE, Protocol, SectorCount, Transfer,
@@ -62,7 +63,7 @@ fn dma(probe: &mut Probe) -> Checked {
     let drive = &probe.identity;
     needs(!drive.security().is_some_and(|security| security.locked()), "the drive is locked")?;
     needs(drive.supports_dma() && drive.supports_lba(), "the drive lacks DMA or LBAs")?;
-    let (capacity, size) = (drive.sectors(), drive.logical_sector_size() as usize);
+    let (capacity, size) = (drive.sectors(), Limits::sector_size_of(drive)? as usize);
     needs(capacity > 0, "the drive has no sectors")?;
     let sectors = ((SAMPLE_BYTES / size).max(1) as u64).min(capacity);
     let last = capacity - sectors;

@@ -1,7 +1,7 @@
 //! Reads and writes that bear with a passing error, and end the erase if the drive has been away.
 
 use uahci::ata::Lba;
-use uahci::{AsyncDrive, Error, Failure};
+use uahci::{AsyncDrive, Error, Failure, Limits};
 
 use super::flow::Job;
 use super::setback::{Going, Setback};
@@ -12,7 +12,7 @@ const TRIES: u32 = 3;
 impl Job<'_> {
     pub fn require_usable_medium(&self) -> Going {
         match (self.identity.sectors(), self.identity.logical_sector_size()) {
-            (1.., ..=BLOCK_BYTES) => Ok(()),
+            (1.., _) if Limits::sector_size_of(&self.identity).is_ok() => Ok(()),
             (sectors, bytes) => Err(Setback::blocked(
                 format!("the drive claims {sectors} sectors of {bytes} bytes"),
                 "it cannot be read back; destroy it",

@@ -24,9 +24,9 @@ mod visits;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
-use uahci::AsyncDrive;
 use uahci::ata::{Command, Feature, Identify};
 use uahci::lending::Desk;
+use uahci::{AsyncDrive, Limits};
 use uahci_bench::Pool;
 use uahci_health::Snapshot;
 
@@ -251,6 +251,8 @@ impl<'a> Trial<'a> {
         self.take_temperature(drive).await?;
         self.receive_visitor(drive).await?;
         self.watch().await?;
+        // Whatever the step: such a drive is of no use, and buffers are sized by its claim.
+        Limits::sector_size_of(self.identity()?).map_err(uahci::Error::from)?;
         if step.action.needs_medium() { self.require_unlocked() } else { Ok(()) }
     }
 

@@ -2,8 +2,8 @@
 //!
 //! No checksum is asked for: a damaged superblock still guards data.
 
-use uahci::AsyncDrive;
 use uahci::ata::{Identify, Lba};
+use uahci::{AsyncDrive, Limits};
 
 const KIB: u64 = 1024;
 /// ZFS has two of these at each end, and nothing else lies further in.
@@ -20,7 +20,7 @@ pub async fn find(
     drive: &mut AsyncDrive,
     identity: &Identify,
 ) -> uahci::Result<Option<&'static str>> {
-    let (sector, sectors) = (u64::from(identity.logical_sector_size()).max(1), identity.sectors());
+    let (sector, sectors) = (u64::from(Limits::sector_size_of(identity)?), identity.sectors());
     let size = sectors.saturating_mul(sector);
     let head = 0..(2 * LABEL).div_ceil(sector).min(sectors);
     let tail = (size / LABEL).saturating_sub(2) * LABEL / sector..sectors;

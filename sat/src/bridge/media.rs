@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use uahci::Payload;
 use uahci::ata::{Command, Identify, Lba, SectorCount, Sense};
+use uahci::{Limits, Payload};
 
 use super::Bridge;
 use crate::scsi::{Access, Expected, Illegal, Media, SenseData};
@@ -35,6 +35,7 @@ impl Bridge<'_> {
             return Ok(Reply::default());
         }
         let mut errand = self.errand(task).await?;
+        let size = Limits::sector_size_of(&errand.drive).map_err(uahci::Error::from)? as usize;
         let moved = media.check(task.room, &errand.drive)?;
         let most = self.most_sectors(&errand.drive);
         let command = |drive: &Identify, access: Access, done: u32| {
@@ -49,7 +50,7 @@ impl Bridge<'_> {
         if checks_medium && self.drive.queue().has_unflushed_writes() {
             self.flush(&mut errand).await?;
         }
-        let (size, began) = (errand.drive.logical_sector_size() as usize, self.drive.queue().now());
+        let began = self.drive.queue().now();
         for done in (0..media.sectors).step_by(most as usize) {
             // One VERIFY can name the whole drive.
             let spent = self.drive.queue().now().since(began);

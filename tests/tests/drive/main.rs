@@ -18,6 +18,7 @@ mod library {
     mod logs;
     mod media;
     mod sct;
+    mod sector_size;
     mod setup;
 }
 

@@ -161,7 +161,9 @@ impl From<ThreadError> for Error {
 
 fn misfit(error: &WorkloadError) -> Error {
     match error {
-        WorkloadError::Unsupported(_) | WorkloadError::Memory(_) => Error::failed(error),
+        WorkloadError::Unsupported(_) | WorkloadError::Memory(_) | WorkloadError::Refused(_) => {
+            Error::failed(error)
+        }
         _ => Error::usage(error),
     }
 }
