@@ -249,7 +249,7 @@ impl Qualification {
             // Should `progress` panic, the scribe has to go, or the drives would wait for it for ever.
             let mut scribe = scribe;
             while scribe.round(&mut journal, &mut run, ASK_EVERY, &mut progress) {}
-            scribe.written
+            scribe.finish()
         });
         run.conclude(&folder, recorded)
     }

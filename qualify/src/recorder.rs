@@ -79,8 +79,7 @@ pub struct Scribe<'a> {
     receiver: Receiver<Message>,
     setting: &'a Setting<'a>,
     next_report: Instant,
-    /// Whether the journal has taken everything.
-    pub written: Result<()>,
+    written: Result<()>,
 }
 
 pub fn channel<'a>(setting: &'a Setting<'a>) -> (Recorder<'a>, Scribe<'a>) {
@@ -170,5 +169,17 @@ impl Scribe<'_> {
             self.next_report = began + REPORT_EVERY.max(began.elapsed() * TIME_PER_REPORT);
         }
         true
+    }
+
+    /// Says whether the journal has taken everything.
+    pub fn finish(mut self) -> Result<()> {
+        std::mem::replace(&mut self.written, Ok(()))
+    }
+}
+
+/// If the caller's callback panics, the drives must not go on with nothing recorded.
+impl Drop for Scribe<'_> {
+    fn drop(&mut self) {
+        self.setting.failed.store(true, SeqCst);
     }
 }

@@ -86,3 +86,12 @@ fn a_callback_that_panics_does_not_hang_the_run() {
     add(&mut qualification, "sim,sectors=512,virtual-clock", Access::ReadOnly);
     drop(qualification.run(|| false, |_, _| unreachable!("the rig's own bug")));
 }
+
+#[test]
+#[should_panic = "the rig's own bug"]
+fn a_callback_that_panics_stops_the_drives() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut qualification = Qualification::new(step("self-test"), &folder).unwrap();
+    add(&mut qualification, "sim,self-test-time=1h", Access::ReadOnly);
+    drop(qualification.run(|| false, |_, _| unreachable!("the rig's own bug")));
+}

@@ -216,13 +216,14 @@ impl Watch {
         let seats = bays.into_iter().zip(pools).map(|it| Seat::new(it, &filling)).collect();
         let (plan, policy, lab, tidings) = (&plan, &policy, &lab, Vec::new());
         let books = Books { plan, policy, lab, journal, run, shelf, seats, outbox, tidings };
-        let mut line = Line { books, recorder, scribe, progress: &mut progress, failure: None };
         std::thread::scope(|scope| {
-            let hands = Hands::new(scope, &executor, line.books.seats.len());
+            let hands = Hands::new(scope, &executor, books.seats.len());
+            // Within the scope: should `progress` panic, visits would wait for these for ever.
+            let mut line = Line { books, recorder, scribe, progress: &mut progress, failure: None };
             line.watch(&hands, &executor);
-        });
-
-        line.books.run.conclude(&folder, line.scribe.written.and(line.failure.map_or(Ok(()), Err)))
+            let recorded = line.scribe.finish().and(line.failure.map_or(Ok(()), Err));
+            line.books.run.conclude(&folder, recorded)
+        })
     }
 }
 

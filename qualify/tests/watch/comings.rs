@@ -8,7 +8,9 @@ use uahci::Controller;
 use uahci::ata::Lba;
 use uahci::executor::Executor;
 use uahci_health::{Extent, Snapshot};
-use uahci_qualify::{Consent, ErrorKind, Plan, Qualification, Run, Verdict, Watch};
+use uahci_qualify::{
+    Bay, BayNews, Consent, ErrorKind, News, Plan, Qualification, Run, Verdict, Watch,
+};
 use uahci_sim::Simulator;
 
 use crate::line::{Line, SCAN, WRITE, simulator, watch};
@@ -328,4 +330,17 @@ fn a_drive_that_has_left_memory_is_still_counted_and_known() {
     let whole = Run::read(&folder).unwrap();
     assert_eq!((whole.drives().count(), whole.count(Verdict::Failed)), (193, 1));
     assert!(!folder.path().join(".index").exists());
+}
+
+#[test]
+#[should_panic = "the rig's own bug"]
+fn a_callback_that_panics_ends_the_watch_and_its_tests() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut watch = watch("[[step]]\nkind = 'self-test'", folder.path());
+    let controller = uahci::Controller::new(simulator("sim,self-test-time=1h")).unwrap();
+    watch.add(Bay::new("bay", &controller, controller.ports()[0], uahci::Options::new()));
+    let listen = |_, news: BayNews<'_>| {
+        assert!(!matches!(news, BayNews::Testing(_, News::Started(_))), "the rig's own bug");
+    };
+    drop(watch.run(|| false, listen));
 }
