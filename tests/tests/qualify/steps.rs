@@ -88,6 +88,15 @@ fn a_plan_that_outgrows_the_simulator_is_refused_at_once() {
 }
 
 #[test]
+fn a_plan_that_outgrows_the_simulator_on_its_way_gives_no_verdict() {
+    let lab = Lab::step("bench", "rw = 'write'\nbs = '1MiB'\nloops = 1\nverify = true");
+    let drives = "sim:ssd,ports=2,sectors=2200000,virtual-clock --destroy all --json";
+    let lines = lab.qualify(drives).exits(1).complains("hold 2 GiB of written data").json_lines();
+    let verdicts: Vec<_> = lines.iter().filter_map(|line| line["verdict"].as_str()).collect();
+    assert_eq!(verdicts, ["incomplete"; 2]);
+}
+
+#[test]
 fn a_drive_is_not_blamed_when_its_simulator_breaks_down() {
     let lab = Lab::step("scan", "bs = '512'\niodepth = 1");
     let mut running = lab.qualify("sim,image=image,latency=1ms").spawn();
