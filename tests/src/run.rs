@@ -90,7 +90,7 @@ impl Uahci {
             .stderr(File::create(path("stderr")).expect("create standard error"))
             .spawn()
             .unwrap_or_else(|error| panic!("cannot start {line}: {error}"));
-        Running { line, child, streams }
+        Running { line, child: Tethered(child), streams }
     }
 
     /// Runs it to its end.
@@ -116,14 +116,14 @@ impl Uahci {
 #[derive(Debug)]
 pub struct Running {
     line: String,
-    child: Child,
+    child: Tethered,
     streams: TempDir,
 }
 
 impl Running {
     /// The process id.
     pub fn id(&self) -> u32 {
-        self.child.id()
+        self.child.0.id()
     }
 
     /// What it has written to standard output so far.
@@ -155,7 +155,7 @@ impl Running {
         self.poll(|_| false);
         let ran = Ran {
             line: self.line.clone(),
-            code: self.child.wait().expect("wait for the child").code(),
+            code: self.child.0.wait().expect("wait for the child").code(),
             stdout: self.read("stdout"),
             stderr: self.stderr(),
         };
@@ -167,7 +167,7 @@ impl Running {
     #[track_caller]
     fn poll(&mut self, mut done: impl FnMut(&Self) -> bool) -> bool {
         let start = Instant::now();
-        while self.child.try_wait().expect("look at the child").is_none() {
+        while self.child.0.try_wait().expect("look at the child").is_none() {
             if done(self) {
                 return false;
             }
@@ -183,10 +183,14 @@ impl Running {
     }
 }
 
-impl Drop for Running {
+/// A process that ends when this is dropped.
+#[derive(Debug)]
+pub(crate) struct Tethered(pub(crate) Child);
+
+impl Drop for Tethered {
     fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
+        let _ = self.0.kill();
+        let _ = self.0.wait();
     }
 }
 

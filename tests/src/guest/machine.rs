@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 const FIRST_SLOT: usize = 4;
+const MEMORY: &str = "1024M";
 const EIO: u8 = 5;
 
 /// A SATA disk. Its serial number is `GUEST-c-p`, for controller `c` and port `p`.
@@ -80,7 +81,7 @@ enum Seat {
 pub struct Controller {
     ports: Vec<Port>,
     seat: Seat,
-    target: Option<String>,
+    pub(super) target: Option<String>,
     is_held: bool,
 }
 
@@ -127,24 +128,27 @@ impl Controller {
         Self { seat: Seat::PreviousSlot, ..self }
     }
 
+    pub(super) fn occupied_ports(&self) -> impl Iterator<Item = usize> {
+        (0..self.ports.len()).filter(|&number| !matches!(self.ports[number], Port::Empty))
+    }
+
     fn port(mut self, port: Port) -> Self {
         self.ports.push(port);
         self
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Machine {
     pub(super) controllers: Vec<Controller>,
-    pub(super) cpus: u8,
-    pub(super) memory_mib: u32,
-    pub(super) iommu: bool,
+    pub(super) lacks_iommu: bool,
     pub(super) seabios: bool,
     pub(super) counts_instructions: bool,
 }
 
 /// Where a controller ends up.
-pub(super) struct Place {
+pub(super) struct Place<'a> {
+    pub(super) controller: &'a Controller,
     /// QEMU's name for it.
     pub(super) id: String,
     /// The guest's name for it.
@@ -154,9 +158,9 @@ pub(super) struct Place {
 }
 
 impl Machine {
-    pub(super) fn places(&self) -> Vec<Place> {
+    pub(super) fn places(&self) -> impl Iterator<Item = Place<'_>> {
         let (mut slot, mut function, mut bus) = (FIRST_SLOT - 1, 0, 0);
-        let place = |(index, controller): (usize, &Controller)| {
+        self.controllers.iter().enumerate().map(move |(index, controller)| {
             (slot, function) = match controller.seat {
                 Seat::PreviousSlot => (slot, function + 1),
                 _ => (slot + 1, 0),
@@ -167,32 +171,18 @@ impl Machine {
             } else {
                 format!("0000:00:{slot:02x}.{function}")
             };
-            Place { id: format!("hba{index}"), address, slot, function }
-        };
-        self.controllers.iter().enumerate().map(place).collect()
+            Place { controller, id: format!("hba{index}"), address, slot, function }
+        })
     }
 
-    /// The controller's address and the port of each drive.
-    pub(super) fn occupied_ports(&self) -> Vec<(String, usize)> {
-        let mut occupied = Vec::new();
-        for (controller, place) in self.controllers.iter().zip(self.places()) {
-            let ports = controller.ports.iter().enumerate();
-            let used = ports.filter(|(_, port)| !matches!(port, Port::Empty));
-            occupied.extend(used.map(|(number, _)| (place.address.clone(), number)));
-        }
-        occupied
-    }
-
-    /// The address and the target of each simulated controller.
-    pub(super) fn simulated(&self) -> Vec<(String, String)> {
-        let placed = self.controllers.iter().zip(self.places());
-        placed.filter_map(|(it, place)| Some((place.address, it.target.clone()?))).collect()
+    pub(super) fn simulates(&self) -> bool {
+        self.controllers.iter().any(|controller| controller.target.is_some())
     }
 
     /// The addresses of the controllers for which `wanted` holds, with commas between.
     fn listed(&self, wanted: impl Fn(&Controller) -> bool) -> String {
-        let placed = self.controllers.iter().zip(self.places()).filter(|(it, _)| wanted(it));
-        placed.map(|(_, place)| place.address).collect::<Vec<_>>().join(",")
+        let places = self.places().filter(|place| wanted(place.controller));
+        places.map(|place| place.address).collect::<Vec<_>>().join(",")
     }
 
     /// Words for the kernel's command line, which `init.sh` finds in its environment.
@@ -207,25 +197,23 @@ impl Machine {
             ("-machine", "q35,sata=off".to_owned()),
             ("-accel", "tcg".to_owned()),
             ("-cpu", "max".to_owned()),
-            ("-smp", self.cpus.to_string()),
-            ("-m", self.memory_mib.to_string()),
+            ("-m", MEMORY.to_owned()),
             // Native PCIe hot-plug, as on a server, in place of ACPI's.
             ("-global", "ICH9-LPC.acpi-pci-hotplug-with-bridge-support=off".to_owned()),
         ];
         options.extend(self.counts_instructions.then(|| ("-icount", "shift=0".to_owned())));
-        let simulates = !self.simulated().is_empty();
-        if simulates {
-            let ram = format!("memory-backend-memfd,id=ram,size={}M,share=on", self.memory_mib);
+        if self.simulates() {
+            let ram = format!("memory-backend-memfd,id=ram,size={MEMORY},share=on");
             options.extend([("-object", ram), ("-machine", "memory-backend=ram".to_owned())]);
             options.extend((!self.seabios).then(|| ("-bios", "qboot.rom".to_owned())));
         }
-        if self.iommu {
+        if !self.lacks_iommu {
             // Only in caching mode does QEMU hear of each mapping, which it has to pass on.
-            let caching = if simulates { ",caching-mode=on" } else { "" };
+            let caching = if self.simulates() { ",caching-mode=on" } else { "" };
             options.push(("-device", format!("intel-iommu,intremap=on{caching}")));
         }
-        for (index, (controller, place)) in self.controllers.iter().zip(self.places()).enumerate() {
-            let Place { id, slot, function, address } = place;
+        for (index, place) in self.places().enumerate() {
+            let Place { controller, id, slot, function, address } = place;
             let mut seat = format!("addr={slot:x}.{function},multifunction=on");
             if controller.seat == Seat::RootPort {
                 options.push((

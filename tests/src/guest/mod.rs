@@ -50,44 +50,25 @@ use tempfile::TempDir;
 
 use devices::Devices;
 use image::Image;
-use machine::Machine;
+use machine::{Machine, Place};
 
 /// Emulation on a loaded machine is slow, and only a hang should meet this.
 const DEFAULT_DEADLINE: Duration = Duration::from_secs(1200);
 
 /// A machine to boot. Each [`run`](Self::run) is one boot.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Guest {
     machine: Machine,
     programs: Vec<(String, PathBuf)>,
     share: Option<PathBuf>,
-    deadline: Duration,
+    deadline: Option<Duration>,
     echo: bool,
-}
-
-impl Default for Guest {
-    fn default() -> Self {
-        Self::new()
-    }
 }
 
 impl Guest {
     /// One CPU, 1 GiB of memory, an IOMMU and no controller.
     pub fn new() -> Self {
-        Self {
-            machine: Machine {
-                controllers: Vec::new(),
-                cpus: 1,
-                memory_mib: 1024,
-                iommu: true,
-                seabios: false,
-                counts_instructions: false,
-            },
-            programs: Vec::new(),
-            share: None,
-            deadline: DEFAULT_DEADLINE,
-            echo: false,
-        }
+        Self::default()
     }
 
     /// Adds a controller. The first is at 0000:00:04.0 unless it is removable.
@@ -96,21 +77,9 @@ impl Guest {
         self
     }
 
-    /// Sets the number of CPUs.
-    pub fn cpus(mut self, cpus: u8) -> Self {
-        self.machine.cpus = cpus;
-        self
-    }
-
-    /// Sets the size of memory.
-    pub fn memory_mib(mut self, mib: u32) -> Self {
-        self.machine.memory_mib = mib;
-        self
-    }
-
     /// Leaves the IOMMU out.
     pub fn without_iommu(mut self) -> Self {
-        self.machine.iommu = false;
+        self.machine.lacks_iommu = true;
         self
     }
 
@@ -141,7 +110,7 @@ impl Guest {
 
     /// Sets how long boot and script may take together; 20 minutes unless set.
     pub fn deadline(mut self, deadline: Duration) -> Self {
-        self.deadline = deadline;
+        self.deadline = Some(deadline);
         self
     }
 
@@ -153,7 +122,7 @@ impl Guest {
 
     /// The PCI addresses of the controllers, in the order of their adding.
     pub fn addresses(&self) -> Vec<String> {
-        self.machine.places().iter().map(|place| place.address.clone()).collect()
+        self.machine.places().map(|place| place.address).collect()
     }
 
     /// Boots, runs `script` and powers off. A script that fails is an error, with its output.
@@ -172,7 +141,7 @@ impl Guest {
 
     fn boot(&self, script: &str) -> io::Result<(Outcome, TempDir)> {
         let devices = Devices::start(self)?;
-        let image = Image::get(!self.machine.simulated().is_empty())?;
+        let image = Image::get(self.machine.simulates())?;
         let job = tempfile::Builder::new().prefix("job-").tempdir_in(image::cache()?)?;
         self.write_job(job.path(), script)?;
         let counts = qemu::run(self, &image, job.path(), &devices);
@@ -194,8 +163,10 @@ impl Guest {
         for (index, address) in self.addresses().iter().enumerate() {
             let _ = writeln!(text, "export HBA{index}={address}");
         }
-        for (address, port) in self.machine.occupied_ports() {
-            let _ = writeln!(text, "disk_of {address} {port} >/dev/null");
+        for Place { controller, address, .. } in self.machine.places() {
+            for port in controller.occupied_ports() {
+                let _ = writeln!(text, "disk_of {address} {port} >/dev/null");
+            }
         }
         fs::write(job.join("script"), text + script)
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::process::{Child, ChildStdin, Command, Stdio};
+use std::process::{ChildStdin, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -12,7 +12,8 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use super::outcome::failure;
-use super::{Devices, Guest, Image, RegisterCounts};
+use super::{DEFAULT_DEADLINE, Devices, Guest, Image, RegisterCounts};
+use crate::run::Tethered;
 
 /// `iommu=pt` is the kernel driver's fastest setting, which makes comparisons fair.
 const KERNEL_LINE: &str = "console=ttyS0 quiet intel_iommu=on iommu=pt tsc=reliable no_timer_check panic=-1 log_buf_len=1M";
@@ -31,7 +32,7 @@ pub(super) fn run(
     job: &Path,
     devices: &Devices,
 ) -> io::Result<BTreeMap<String, RegisterCounts>> {
-    let started = Instant::now();
+    let (started, deadline) = (Instant::now(), guest.deadline.unwrap_or(DEFAULT_DEADLINE));
     let mut echo = Vec::<(File, Box<dyn Write>)>::new();
     for name in ["script.out", "script.err", "trace"] {
         File::create(job.join(name))?;
@@ -45,7 +46,7 @@ pub(super) fn run(
     let mut counts = BTreeMap::new();
     let mut trace = File::open(job.join("trace"))?;
     loop {
-        let ended = qemu.child.try_wait()?.is_some();
+        let ended = qemu.child.0.try_wait()?.is_some();
         for (from, to) in &mut echo {
             // A reader that has gone away is no reason to stop the guest.
             let _ = io::copy(from, to).and_then(|_| to.flush());
@@ -53,8 +54,8 @@ pub(super) fn run(
         if ended {
             return Ok(counts);
         }
-        if started.elapsed() > guest.deadline {
-            return Err(failure(&format!("the guest took over {:?}", guest.deadline), job));
+        if started.elapsed() > deadline {
+            return Err(failure(&format!("the guest took over {deadline:?}"), job));
         }
         if let Ok(request) = fs::read_to_string(job.join("request")) {
             match request.trim_end().split_once(' ') {
@@ -102,7 +103,7 @@ fn count(trace: &File) -> io::Result<RegisterCounts> {
 
 /// A running QEMU, which ends when this is dropped.
 struct Qemu {
-    child: Child,
+    child: Tethered,
     monitor: ChildStdin,
     replies: Receiver<Value>,
 }
@@ -155,13 +156,13 @@ impl Qemu {
             let mut replies = messages.filter(|m| m.get("return").or(m.get("error")).is_some());
             replies.try_for_each(|reply| sender.send(reply))
         });
-        let mut qemu = Self { child, monitor, replies };
+        let mut qemu = Self { child: Tethered(child), monitor, replies };
         qemu.execute("qmp_capabilities", json!({}))?;
         Ok(qemu)
     }
 
     fn unplug(&mut self, guest: &Guest, address: &str) -> io::Result<()> {
-        let place = guest.machine.places().into_iter().find(|place| place.address == address);
+        let place = guest.machine.places().find(|place| place.address == address);
         let place = place.ok_or_else(|| io::Error::other(format!("no controller at {address}")))?;
         self.execute("device_del", json!({"id": place.id}))
     }
@@ -180,12 +181,5 @@ impl Qemu {
             Some(error) => Err(io::Error::other(format!("QEMU refused {command}: {error}"))),
             None => Ok(()),
         }
-    }
-}
-
-impl Drop for Qemu {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }
