@@ -89,7 +89,7 @@ impl Executor {
     pub fn add(&mut self, controller: &Controller) {
         if controller.0.hal.keeps_real_time() {
             self.has_real_clock = true;
-        } else if !self.made_up.iter().any(|known| Arc::ptr_eq(&known.0, &controller.0)) {
+        } else if !self.made_up.contains(controller) {
             self.made_up.push(controller.clone());
         }
     }

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::pin::pin;
-use std::task::{Context, Poll, Waker};
+use std::task::Poll;
 use std::time::Duration;
 
 use uahci_ata::log::{Directory, InternalStatusHeader};
@@ -19,7 +19,7 @@ use super::{
     AsyncDrive, AsyncFill, Failed, FillProgress, Outcome, Payload, Route, SelfTest, Snapshot,
     TransferMode,
 };
-use crate::{Controller, Options, PortNumber, Queue, Request, Result};
+use crate::{Controller, Options, PortNumber, Queue, Request, Result, step};
 use crate::{Download, FirmwareImage, Formatted, Updated};
 
 /// A drive whose operations block. They are those of [`AsyncDrive`], which documents them, and
@@ -293,7 +293,7 @@ impl Fill {
 fn block_on<T>(future: impl Future<Output = T>) -> T {
     let mut future = pin!(future);
     loop {
-        match future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+        match step::advance(future.as_mut()) {
             Poll::Ready(output) => return output,
             Poll::Pending => std::thread::yield_now(),
         }

@@ -286,11 +286,9 @@ impl AsyncFill {
     }
 
     fn release<T>(self, result: Result<T>) -> Result<(AsyncDrive, T), Failed<AsyncDrive>> {
-        let mut drive = *self.drive;
-        drive.queue.set_auto_sense(self.auto_sense);
         match result {
-            Ok(value) => Ok((drive, value)),
-            Err(error) => Err(Failed::new(error, drive)),
+            Ok(value) => Ok((self.detach(), value)),
+            Err(error) => Err(Failed::new(error, self.detach())),
         }
     }
 }

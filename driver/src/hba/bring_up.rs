@@ -104,7 +104,7 @@ async fn take_from_firmware(
     if cap2.handoff() && !request_handoff(hal, registers).await {
         notes.push(Note::HandoffTimedOut);
     }
-    if !enter_ahci_mode(hal, registers).await {
+    if !insist_on_ahci_mode(hal, || try_ahci_mode(registers)).await {
         return Err(ControllerError::NoAhciMode.into());
     }
     let cap: Cap = read(registers);
@@ -127,10 +127,10 @@ async fn request_handoff(hal: &dyn Hal, registers: &Registers) -> bool {
             && step::wait_for(hal, HANDOFF_WHILE_BUSY, released).await.is_some()
 }
 
-/// Some chips take GHC.AE only after a few tries.
-async fn enter_ahci_mode(hal: &dyn Hal, registers: &Registers) -> bool {
+/// Some chips take GHC.AE only after a few tries. Says whether one of them `sets` it.
+pub(super) async fn insist_on_ahci_mode(hal: &dyn Hal, sets: impl Fn() -> bool) -> bool {
     for _ in 0..AHCI_MODE_TRIES {
-        if try_ahci_mode(registers) {
+        if sets() {
             return true;
         }
         step::pause(hal, AHCI_MODE_RETRY).await;

@@ -12,10 +12,9 @@ use std::time::Duration;
 use uahci_hal::Timestamp;
 use uahci_hal::protocol::{Request, Word};
 
-use super::bring_up::{AHCI_MODE_RETRY, AHCI_MODE_TRIES, try_ahci_mode};
+use super::bring_up::{AHCI_MODE_RETRY, AHCI_MODE_TRIES, insist_on_ahci_mode, try_ahci_mode};
 use super::{Hba, PortNumber, PortRegisters};
 use crate::regs::{Ghc, HbaRegister, PxCmd, Register};
-use crate::step;
 
 const RESET: Duration = Duration::from_secs(1);
 
@@ -78,14 +77,8 @@ impl Hba {
     /// Undoes a reset by the system, such as a suspend, if there has been one. Each port finds that
     /// out for itself, so this touches none of them.
     pub(crate) async fn restore(&self) {
-        if self.leave_to_server(&Request::Restore) {
-            return;
-        }
-        for _ in 0..AHCI_MODE_TRIES {
-            if self.try_restore() {
-                return;
-            }
-            step::pause(&*self.hal, AHCI_MODE_RETRY).await;
+        if !self.leave_to_server(&Request::Restore) {
+            insist_on_ahci_mode(&*self.hal, || self.try_restore()).await;
         }
     }
 

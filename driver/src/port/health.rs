@@ -141,19 +141,8 @@ impl Port {
         }
     }
 
-    /// Whether the command that is not queued has left the controller.
-    pub(super) fn single_has_ended(
-        &self,
-        command: &Command,
-        len: u32,
-        epoch: Epoch,
-    ) -> Result<bool, Failure> {
-        if self.doorbell.has_single() {
-            return Ok(false);
-        }
-        self.confirm_single(command, len, epoch).map(|()| true)
-    }
-
+    /// For the command that is not queued, once it has left the controller.
+    ///
     /// A reset clears PxCI too, so a clear bit counts only if memory shows the whole command done,
     /// or the port still runs.
     pub(crate) fn confirm_single(

@@ -57,11 +57,10 @@ impl Medic {
         port.issue_single(port.memory.build_own(&command));
 
         let len = if command.protocol().is_in() { PAGE_SIZE as u32 } else { 0 };
-        let ended = || {
-            port.check(epoch, false)
-                .and_then(|_| port.single_has_ended(&command, len, epoch))
-                .map(|ended| ended.then_some(()))
-                .transpose()
+        let ended = || match port.check(epoch, false) {
+            Err(failure) => Some(Err(failure)),
+            Ok(_) if port.doorbell.has_single() => None,
+            Ok(_) => Some(port.confirm_single(&command, len, epoch)),
         };
         let ending = step::wait_for(&*port.hba.hal, timeout, ended).await;
         let result = match ending.unwrap_or(Err(Failure::TimedOut)) {
