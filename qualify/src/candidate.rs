@@ -41,10 +41,8 @@ impl Candidate {
         if self.identity.is_none() {
             let mut identity = self.drive.spin_up().await;
             // What went wrong is in the logbook, and counts against the drive by its own name.
+            let may_answer = |it: &uahci::Error| Cause::of_error(it) != Some(Cause::DeviceFault);
             for _ in 1..TRIES {
-                let may_answer = |it: &uahci::Error| {
-                    Cause::of_error(it).is_none_or(|it| it != Cause::DeviceFault)
-                };
                 if identity.as_ref().is_err_and(may_answer)
                     && self.drive.queue().offline().is_none()
                 {
