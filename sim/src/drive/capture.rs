@@ -1,6 +1,5 @@
 //! A capture folder, read and checked.
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -30,7 +29,7 @@ pub struct Capture {
     pub capacities: Option<[u64; 2]>,
     /// COUNT, LBA 15:0, and whether the command was aborted.
     pub sanitize: Option<[u16; 3]>,
-    logs: BTreeMap<(Route, u8), Vec<Page>>,
+    logs: Vec<((Route, u8), Vec<Page>)>,
 }
 
 impl Capture {
@@ -51,20 +50,22 @@ impl Capture {
             features: folder.records::<6>("sct-features.bin")?.iter().map(|r| words(r)).collect(),
             capacities: folder.exactly::<16>("capacities.bin")?.map(|bytes| capacities(&bytes)),
             sanitize: folder.exactly::<6>("sanitize-status.bin")?.map(|bytes| words(&bytes)),
-            logs: BTreeMap::new(),
+            logs: Vec::new(),
         };
         capture.with_logs(&folder)
     }
 
     pub fn log(&self, route: Route, address: u8) -> &[Page] {
-        self.logs.get(&(route, address)).map_or(&[], Vec::as_slice)
+        self.logs.iter().rfind(|(log, _)| *log == (route, address)).map_or(&[], |(_, pages)| pages)
     }
 
     fn with_logs(mut self, folder: &Folder<'_>) -> Result<Self, DriveError> {
-        let mut files = BTreeMap::new();
+        let mut files = Vec::new();
         for entry in fs::read_dir(folder.0).map_err(DriveError::io(folder.0))? {
             let name = entry.map_err(DriveError::io(folder.0))?.file_name();
-            files.extend(name.to_str().and_then(|name| Some((log_of(name)?, name.to_owned()))));
+            if let Some(file) = name.to_str().and_then(|it| Some((log_of(it)?, it.to_owned()))) {
+                files.insert(files.partition_point(|other| *other < file), file);
+            }
         }
         // Each directory comes ahead of the logs that it lists.
         for ((route, address), name) in files {
@@ -89,7 +90,7 @@ impl Capture {
                 let (len, expected) = (pages.len() * PAGE_SIZE, expected * PAGE_SIZE);
                 return Err(folder.wrong_size(&name, len, &expected.to_string()));
             }
-            self.logs.insert((route, address), pages);
+            self.logs.push(((route, address), pages));
         }
         Ok(self)
     }

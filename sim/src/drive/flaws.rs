@@ -99,16 +99,25 @@ impl Flaws {
         }
     }
 
+    /// The flawed parts of `lbas` that have a rank, lowest first.
+    pub fn ranked(
+        &self,
+        lbas: &Range<u64>,
+        rank: &dyn Fn(&Range<u64>, FlawKind) -> Option<u64>,
+    ) -> Vec<(u64, Range<u64>)> {
+        let ranked = self.within(lbas).filter_map(|(part, kind)| Some((rank(&part, kind)?, part)));
+        let mut ranked: Vec<_> = ranked.collect();
+        ranked.sort_by_key(|&(rank, _)| rank);
+        ranked
+    }
+
     /// Notes a write, which brings sectors that will lose their writes nearer to that.
     pub fn count_write(&mut self, lbas: &Range<u64>) {
-        let mut kept: Vec<_> = (self.within(lbas))
-            .filter_map(|(part, kind)| match kind {
-                FlawKind::LosesWrites(left @ 1..) => Some((left, part)),
-                _ => None,
-            })
-            .collect();
-        kept.sort_by_key(|&(left, _)| left);
-        for (left, part) in kept {
+        let left = |_: &_, kind| match kind {
+            FlawKind::LosesWrites(left @ 1..) => Some(left),
+            _ => None,
+        };
+        for (left, part) in self.ranked(lbas, &left) {
             self.mend(&part, FlawKind::LosesWrites(left));
             self.add(part, FlawKind::LosesWrites(left - 1));
         }

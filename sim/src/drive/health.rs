@@ -1,7 +1,5 @@
 //! What a drive counts over its life. SMART data and the statistics are views of this.
 
-use std::collections::BTreeMap;
-
 use super::smart::WORN_OUT;
 use super::{Drive, DriveConfig};
 
@@ -20,8 +18,8 @@ pub struct Health {
     pub reallocated: u64,
     pub uncorrectable_errors: u64,
     pub crc_errors: u64,
-    /// The sectors found unreadable, and in which power-on hour.
-    pub pending: BTreeMap<u64, u64>,
+    /// The sectors found unreadable, in order, and in which power-on hour.
+    pub pending: Vec<(u64, u64)>,
     pub phy: PhyEvents,
 }
 
@@ -67,8 +65,10 @@ impl Drive {
 
     pub(super) fn note_unreadable(&mut self, lba: u64) {
         let hours = self.power_on_hours();
-        if self.health.pending.len() < MOST_PENDING {
-            self.health.pending.entry(lba).or_insert(hours);
+        if self.health.pending.len() < MOST_PENDING
+            && let Err(place) = self.health.pending.binary_search_by_key(&lba, |it| it.0)
+        {
+            self.health.pending.insert(place, (lba, hours));
         }
     }
 }

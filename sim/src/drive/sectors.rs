@@ -135,7 +135,7 @@ impl Drive {
     /// A write gives pending sectors a spare.
     pub(super) fn reallocate_pending(&mut self, lbas: &Range<u64>) {
         self.health.reallocated += self.flaws.mend(lbas, FlawKind::Pending);
-        self.health.pending.retain(|lba, _| !lbas.contains(lba));
+        self.health.pending.retain(|(lba, _)| !lbas.contains(lba));
     }
 
     pub(super) fn note_user_write(&mut self) {

@@ -125,7 +125,7 @@ impl Drive {
             OFFLINE | EXTENDED => Vec::from([Range { start: 0, end: self.sectors() }]),
             SELECTIVE => self.selected_spans()?,
             // The quick tests look only at the sectors that are under suspicion.
-            _ => self.health.pending.keys().map(|&lba| lba..lba + 1).collect(),
+            _ => self.health.pending.iter().map(|&(lba, _)| lba..lba + 1).collect(),
         };
         if self.config.self_test_ignored && number != ABORT {
             return Ok(());

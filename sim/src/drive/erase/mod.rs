@@ -140,9 +140,8 @@ impl Drive {
         content: &Content,
         spares: impl Fn(FlawKind) -> bool,
     ) -> Result<(), DriveError> {
-        let mut spared: Vec<_> = self.flaws.within(&lbas).filter(|it| spares(it.1)).collect();
-        spared.sort_by_key(|(part, _)| part.start);
-        for (part, _) in spared {
+        for (_, part) in self.flaws.ranked(&lbas, &|part, kind| spares(kind).then_some(part.start))
+        {
             self.medium.fill(lbas.start..part.start, content.clone())?;
             lbas.start = lbas.start.max(part.end);
         }

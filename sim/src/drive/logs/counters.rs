@@ -91,7 +91,7 @@ impl Drive {
         if number == 0 {
             page.put(0, 4, self.health.pending.len() as u64);
         }
-        for (place, (&lba, &hours)) in (1..).zip(&self.health.pending) {
+        for (place, &(lba, hours)) in (1..).zip(&self.health.pending) {
             if place / DEFECTS_PER_PAGE == usize::from(number) {
                 let at = place % DEFECTS_PER_PAGE * 16;
                 page.put(at, 4, hours);

@@ -6,8 +6,6 @@ mod identify_data;
 mod internal_status;
 mod ncq;
 
-use std::collections::BTreeMap;
-
 use self::errors::ErrorLog;
 use self::internal_status::InternalStatus;
 use self::ncq::NcqError;
@@ -67,7 +65,7 @@ pub struct Logs {
     pub ncq: NcqError,
     pub internal: InternalStatus,
     /// What the host has written to its own logs, by address and page.
-    host: BTreeMap<(u8, u16), Page>,
+    host: Vec<((u8, u16), Page)>,
 }
 
 impl Logs {
@@ -133,7 +131,9 @@ impl Drive {
             address::SELECTIVE_SELF_TEST => self.self_tests.selection = Some(Page::receive(data)?),
             address::FIRST_HOST..=address::LAST_HOST => {
                 for number in log.page..log.page + log.count {
-                    self.logs.host.insert((log.address, number), Page::receive(data)?);
+                    let written = ((log.address, number), Page::receive(data)?);
+                    self.logs.host.retain(|old| old.0 != written.0);
+                    self.logs.host.push(written);
                 }
             }
             _ => return Err(Reply::INVALID.into()),
@@ -245,7 +245,10 @@ impl Drive {
             }
             address::IDENTIFY_DATA => page = self.identify_data_page(number),
             address::LONGEST => page.put_bytes(0, [number.to_le_bytes(); 256].as_flattened()),
-            other => page = self.logs.host.get(&(other, number)).cloned().unwrap_or(page),
+            other => {
+                let written = self.logs.host.iter().find(|it| it.0 == (other, number));
+                page = written.map_or(page, |it| it.1.clone());
+            }
         }
         page
     }
