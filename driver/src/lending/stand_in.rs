@@ -3,7 +3,6 @@
 //!
 //! When the visit ends for any reason, the controller looks as if it had been removed.
 
-use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -88,9 +87,10 @@ struct State {
     holder: Process,
     port: PortNumber,
     facts: Facts,
-    /// The port's registers, by offset.
-    registers: HashMap<u32, u32>,
-    memory: BTreeMap<u32, Pages>,
+    /// The port's registers.
+    registers: [u32; PORT_SIZE as usize / 4],
+    /// In order of address.
+    memory: Vec<(u32, Pages)>,
     is_over: bool,
     rebuff: Option<Rebuff>,
 }
@@ -114,9 +114,10 @@ impl StandIn {
             return Err(Rebuff::NotAdmitted);
         }
         let facts = Facts::from_answer(&hear(&channel, &holder, Duration::ZERO)?);
-        let (registers, memory) = (HashMap::from([(PxTfd::OFFSET, READY)]), BTreeMap::new());
-        let state =
+        let (registers, memory) = (Default::default(), Vec::new());
+        let mut state =
             State { channel, holder, port, facts, registers, memory, is_over: false, rebuff: None };
+        state.set::<PxTfd>(READY);
         let info = DeviceInfo::new(name, PciId::new(0, 0), PciId::new(0, 0));
         Ok(Self(Arc::new(Shared { info, domain: Domain::unique(), state: state.into() })))
     }
@@ -150,19 +151,22 @@ fn hear(channel: &Channel, holder: &Process, time: Duration) -> Result<Answer, R
 
 impl State {
     fn get<R: Register>(&self) -> u32 {
-        self.registers.get(&R::OFFSET).copied().unwrap_or(0)
+        self.registers[R::OFFSET as usize / 4]
     }
 
     fn set<R: Register>(&mut self, value: u32) {
-        self.registers.insert(R::OFFSET, value);
+        self.registers[R::OFFSET as usize / 4] = value;
     }
 
     fn port_register(&self, offset: Offset) -> Option<u32> {
-        offset.0.checked_sub(PORTS.0 + PORT_SIZE * u32::from(self.port.get()))
+        offset
+            .0
+            .checked_sub(PORTS.0 + PORT_SIZE * u32::from(self.port.get()))
+            .filter(|&at| at < PORT_SIZE)
     }
 
     fn find(&self, address: u32) -> Option<(&Pages, usize)> {
-        let (start, pages) = self.memory.range(..=address).next_back()?;
+        let (start, pages) = self.memory.iter().rfind(|(start, _)| *start <= address)?;
         Some((pages, (address - start) as usize))
     }
 
@@ -239,7 +243,7 @@ impl RegisterIo for StandIn {
             _ if state.is_over => u32::MAX,
             (Some(PxSig::OFFSET), _) => 0x101,
             (Some(PxSsts::OFFSET), _) => 0x103 | u32::from(speed) << 4,
-            (Some(register), _) => state.registers.get(&register).copied().unwrap_or(0),
+            (Some(register), _) => state.registers[register as usize / 4],
             (None, Cap::OFFSET) => u32::from(speed) << 20 | u32::from(multi_block_pio) << 15,
             (None, Ghc::OFFSET) => 1 << 31,
             (None, Pi::OFFSET) => state.port.bit(),
@@ -261,7 +265,7 @@ impl RegisterIo for StandIn {
                 if register == PxCmd::OFFSET && !PxCmd(value).start() {
                     state.set::<PxCi>(0);
                 }
-                state.registers.insert(register, value);
+                state.registers[register as usize / 4] = value;
             }
         }
     }
@@ -286,14 +290,14 @@ impl Hal for StandIn {
 
     fn map_dma(&self, len: usize) -> hal::Result<DmaRegion> {
         let (pages, mut state) = (Pages::new(len)?, self.state());
-        let last = state.memory.last_key_value();
-        let start = last.map_or(pages.size(), |(&start, last)| start as usize + last.size());
+        let last = state.memory.last();
+        let start = last.map_or(pages.size(), |(start, last)| *start as usize + last.size());
         u32::try_from(start + pages.size()).map_err(|_| hal::Error::NoIovaSpace { len })?;
         let (start, own) = (start as u32, self.clone());
-        state.memory.insert(start, pages.clone());
+        state.memory.push((start, pages.clone()));
         drop(state);
         Ok(DmaRegion::new(pages, Iova(start), self.0.domain, move || {
-            drop(own.state().memory.remove(&start))
+            own.state().memory.retain(|(other, _)| *other != start)
         }))
     }
 
