@@ -1,20 +1,17 @@
 //! Devices by number. A path names a device only in one mount namespace, and only for now.
 
-use std::ffi::CString;
 use std::fs::File;
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::{fmt, io};
 
+use rustix::fs::{AtFlags, CWD, FileType, StatxFlags, statx};
 use vmm_sys_util::ioctl::ioctl_with_mut_ref;
 
 use super::Host;
 use super::host::attribute;
 
 const LOOP_GET_STATUS64: libc::c_ulong = 0x4C05;
-const STATX_TYPE: libc::c_uint = 0x1;
-const AT_STATX_DONT_SYNC: libc::c_int = 0x4000;
 
 /// Block and character devices are numbered apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,35 +43,14 @@ impl DeviceNumber {
 
     /// Of the file that a path leads to, if that is a device node.
     pub(super) fn at(path: &Path) -> io::Result<Option<Self>> {
-        /// `struct statx`, which the libc crate has for some C libraries only.
-        #[derive(Default)]
-        #[repr(C, align(8))]
-        struct Status {
-            before_mode: [u32; 7],
-            mode: u16,
-            before_device: [u64; 12],
-            major: u32,
-            minor: u32,
-            rest: [u64; 15],
-        }
-        const { assert!(size_of::<Status>() == 256) };
-
-        let (path, mut status) = (CString::new(path.as_os_str().as_bytes())?, Status::default());
         // A plain stat would ask a file's server, and wait for ever for one that is dead.
-        let (here, flags) = (libc::AT_FDCWD, AT_STATX_DONT_SYNC);
-        // SAFETY: the path ends in a zero, and `status` has the size that the kernel writes.
-        let result = unsafe {
-            libc::syscall(libc::SYS_statx, here, path.as_ptr(), flags, STATX_TYPE, &raw mut status)
-        };
-        if result != 0 {
-            return Err(io::Error::last_os_error());
-        }
-        let kind = match libc::mode_t::from(status.mode) & libc::S_IFMT {
-            libc::S_IFBLK => Kind::Block,
-            libc::S_IFCHR => Kind::Character,
+        let status = statx(CWD, path, AtFlags::STATX_DONT_SYNC, StatxFlags::TYPE)?;
+        let kind = match FileType::from_raw_mode(status.stx_mode.into()) {
+            FileType::BlockDevice => Kind::Block,
+            FileType::CharacterDevice => Kind::Character,
             _ => return Ok(None),
         };
-        Ok(Some(Self { kind, major: status.major, minor: status.minor }))
+        Ok(Some(Self { kind, major: status.stx_rdev_major, minor: status.stx_rdev_minor }))
     }
 }
 

@@ -5,6 +5,7 @@ use std::io;
 use std::mem;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
+use rustix::process::{Resource, getrlimit};
 use vfio_ioctls::{VfioContainer, VfioDevice, VfioError};
 
 use super::iommu_info::usable_ranges;
@@ -91,7 +92,7 @@ impl Membership {
 
     fn explain_map(&self, len: usize, error: VfioError) -> Error {
         let address = self.address;
-        match (error, memlock_limit()) {
+        match (error, getrlimit(Resource::Memlock).current) {
             (VfioError::IommuDmaMap(e), Some(limit)) if e.errno() == libc::ENOMEM => {
                 Error::Memlock { address, len, limit }
             }
@@ -128,13 +129,6 @@ fn explain(function: &Function, group: u32, error: VfioError) -> Error {
         VfioError::ContainerSetIOMMU(e) => Error::IommuRefused { address, source: e.into() },
         _ => plain(error),
     }
-}
-
-fn memlock_limit() -> Option<u64> {
-    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
-    // SAFETY: `limit` is a valid place for the result.
-    unsafe { libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut limit) };
-    (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur)
 }
 
 /// No change under these locks can be left half done, so poison means nothing.
