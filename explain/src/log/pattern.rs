@@ -83,6 +83,11 @@ impl<T> Index<T> {
         self.entries.push((pattern, value));
     }
 
+    /// Whether any may match where a log has these two bytes.
+    pub fn knows(&self, [first, second]: [u8; 2]) -> bool {
+        !self.by_start[slot(first, second)].is_empty()
+    }
+
     /// Those that may match at this offset, in the order of their adding.
     pub fn at(&self, log: &Squeezed, offset: usize) -> impl Iterator<Item = &(Pattern, T)> {
         let [first, second] = log.pair(offset);

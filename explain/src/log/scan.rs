@@ -65,6 +65,12 @@ pub fn messages(log: &str) -> Vec<(Option<String>, Vec<Located>)> {
         {
             (label, is_shared) = (None, true);
         }
+        let (pair, follows_label) =
+            (log.pair(offset), matches!(&label, Some(it) if it.end == offset));
+        if !follows_label && !labels.knows(pair) && !anywhere.knows(pair) {
+            offset += 1;
+            continue;
+        }
         let named = log.is_boundary(offset).then(|| labels.at(&log, offset)).into_iter().flatten();
         let mut named = named.filter_map(|(pattern, read)| {
             let found = pattern.at(&log, offset)?;
