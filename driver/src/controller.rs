@@ -58,6 +58,13 @@ impl Controller {
         })))
     }
 
+    /// [`Self::new`], with the calls into `served` compiled here and not in a caller that may be
+    /// unoptimised.
+    #[doc(hidden)]
+    pub fn from_served(served: Served) -> Result<Self> {
+        Self::new(served)
+    }
+
     /// Whether a server holds the controller, so that its drives go on undisturbed afterwards.
     pub fn is_served(&self) -> bool {
         self.0.hal.server().is_some()

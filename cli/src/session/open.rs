@@ -155,7 +155,7 @@ impl Session<'_> {
 
 fn served(name: &str, socket: Option<&Path>) -> Result<Controller> {
     match Served::find(name, socket).map_err(Error::unreachable)? {
-        Some(served) => Ok(Controller::new(served)?),
+        Some(served) => Ok(Controller::from_served(served)?),
         None => Err(uahci_serve::status(socket).err().map_or_else(
             || Error::unreachable("the server has no such simulator").hint("see `uahci status`"),
             Error::from,
