@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use anstream::{AutoStream, ColorChoice};
 use serde::Serialize;
 
 use super::{screen, style};
@@ -40,11 +41,12 @@ pub(crate) use pushln;
 
 /// Prints text as it is, but for its colours where those are not wanted.
 pub fn text(text: impl Display) {
+    let choice = match DIVERTED.load(Relaxed) {
+        false => AutoStream::choice(&io::stdout()),
+        true => AutoStream::choice(&io::stderr()),
+    };
     let text = text.to_string();
-    match DIVERTED.load(Relaxed) {
-        false => write_to(anstream::stdout(), text.as_bytes()),
-        true => write_to(anstream::stderr(), text.as_bytes()),
-    }
+    bytes(if choice == ColorChoice::Never { style::strip(&text) } else { text }.as_bytes());
 }
 
 /// Prints bytes untouched.

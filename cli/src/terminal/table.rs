@@ -2,8 +2,6 @@
 
 use std::fmt::{self, Display};
 
-use unicode_width::UnicodeWidthStr;
-
 use crate::terminal::style;
 
 const GAP: &str = "  ";
@@ -47,9 +45,11 @@ impl Table {
     }
 
     fn widths(&self) -> Vec<usize> {
-        let columns = self.lines().map(Vec::len).max().unwrap_or(0);
-        let widest = |column| self.lines().filter_map(|row| row.get(column)).map(width).max();
-        (0..columns).map(|column| widest(column).unwrap_or(0)).collect()
+        let mut widths = vec![0; self.lines().map(Vec::len).max().unwrap_or(0)];
+        for (column, cell) in self.lines().flat_map(|row| row.iter().enumerate()) {
+            widths[column] = widths[column].max(style::width(cell));
+        }
+        widths
     }
 }
 
@@ -59,7 +59,7 @@ impl Display for Table {
         for row in self.lines() {
             let mut line = " ".repeat(self.indent);
             for (column, (cell, room)) in row.iter().zip(&widths).enumerate() {
-                let padding = " ".repeat(room - width(cell));
+                let padding = " ".repeat(room - style::width(cell));
                 match self.right_aligned.get(column) {
                     Some(true) => line.extend([&padding, cell, GAP]),
                     _ => line.extend([cell, &padding, GAP]),
@@ -106,10 +106,6 @@ impl Display for Fields {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
     }
-}
-
-fn width(cell: impl AsRef<str>) -> usize {
-    anstream::adapter::strip_str(cell.as_ref()).map(UnicodeWidthStr::width).sum()
 }
 
 #[cfg(test)]
