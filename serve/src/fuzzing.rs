@@ -3,7 +3,6 @@
 // A panic is how a fuzz target reports.
 #![allow(clippy::expect_used)]
 
-use std::io::Read;
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, mpsc};
 
@@ -41,8 +40,7 @@ pub fn requests(mut bytes: &[u8]) {
             request => session.handle(request),
         };
         let (frame, _) = Frame::from_reply(reply);
-        let mut sent = &frame.to_bytes()[..];
-        Frame::read(|into| sent.read_exact(into)).expect("a reply is a frame");
+        Frame::read(&frame.to_bytes()[..]).expect("a reply is a frame");
     }
     let status = serde_json::to_string(&monitor.status()).expect("a status");
     assert!(!status.contains("\\u001b"), "a control character in {status}");
@@ -52,7 +50,7 @@ pub fn requests(mut bytes: &[u8]) {
 
 fn next_frame(bytes: &mut &[u8]) -> Option<Frame> {
     if bytes.starts_with(b"u") {
-        return Frame::read(|into| bytes.read_exact(into)).ok();
+        return Frame::read(bytes).ok();
     }
     let &[kind, low, high, a, b, c, d, len] = bytes.split_off(..8)? else { return None };
     let (kind, has_value) = (u16::from(kind % 21), matches!(kind % 21, 7 | 14 | 17));

@@ -5,7 +5,7 @@
 //! so any two versions can tell each other apart.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, IoSlice, IoSliceMut, Write};
+use std::io::{self, ErrorKind, IoSlice, IoSliceMut, Read, Write};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::FileExt;
@@ -47,14 +47,15 @@ impl Frame {
         [&MAGIC[..], &VERSION.to_le_bytes(), &kind, &len, &small, &large, text].concat()
     }
 
-    /// Reads a frame through `fill`, and no further than the first thing that is wrong with it.
-    pub fn read(mut fill: impl FnMut(&mut [u8]) -> io::Result<()>) -> io::Result<Self> {
+    /// Reads one frame, and waits for no more of it once something is wrong.
+    pub fn read(mut source: impl Read) -> io::Result<Self> {
         let invalid = |problem: String| Err(io::Error::new(ErrorKind::InvalidData, problem));
         let mut header = [0; HEADER];
         let field = |header: &[u8], at: usize, len: usize| {
             header[at..at + len].iter().rfold(0, |value, &byte| value << 8 | u64::from(byte))
         };
-        fill(&mut header[..PREAMBLE])?;
+        let begun = source.read(&mut header)?;
+        source.read_exact(&mut header[begun.min(PREAMBLE)..PREAMBLE])?;
         let version = field(&header, 4, 2);
         if !header.starts_with(&MAGIC) {
             return invalid("this is not uahci's protocol".into());
@@ -64,7 +65,7 @@ impl Frame {
                  for server and clients"
             ));
         }
-        fill(&mut header[PREAMBLE..])?;
+        source.read_exact(&mut header[begun.max(PREAMBLE)..])?;
         let len = field(&header, 8, 4);
         if len > LONGEST_TEXT as u64 {
             return invalid(format!(
@@ -72,7 +73,7 @@ impl Frame {
             ));
         }
         let mut text = vec![0; len as usize];
-        fill(&mut text)?;
+        source.read_exact(&mut text)?;
         let (kind, small) = (field(&header, 6, 2) as u16, field(&header, 12, 4) as u32);
         Ok(Self { kind, small, large: field(&header, 16, 8), text })
     }
@@ -107,33 +108,8 @@ impl Channel {
     }
 
     pub fn receive(&self, time: Duration) -> io::Result<(Frame, Option<OwnedFd>)> {
-        let (end, mut fd) = (Instant::now() + time, None);
-        let frame = Frame::read(|mut rest| {
-            while !rest.is_empty() {
-                let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
-                let mut control = RecvAncillaryBuffer::new(&mut space);
-                let flags = RecvFlags::DONTWAIT | RecvFlags::CMSG_CLOEXEC;
-                let got = rustix::net::recvmsg(
-                    &self.0,
-                    &mut [IoSliceMut::new(rest)],
-                    &mut control,
-                    flags,
-                );
-                for message in control.drain() {
-                    if let RecvAncillaryMessage::ScmRights(mut fds) = message {
-                        fd = fds.next();
-                    }
-                }
-                match got.map(|message| message.bytes) {
-                    Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
-                    Ok(count) => rest = &mut rest[count..],
-                    Err(Errno::AGAIN) => self.wait(PollFlags::IN, Some(end))?,
-                    Err(error) => return Err(error.into()),
-                }
-            }
-            Ok(())
-        })?;
-        Ok((frame, fd))
+        let mut inflow = Inflow { channel: self, end: Instant::now() + time, fd: None };
+        Ok((Frame::read(&mut inflow)?, inflow.fd))
     }
 
     /// Waits until a frame has begun or the other end has closed: for `time`, or without limit.
@@ -165,6 +141,35 @@ impl Channel {
                 Ok(_) => return Ok(()),
                 Err(Errno::INTR) => {}
                 Err(error) => return Err(error.into()),
+            }
+        }
+    }
+}
+
+/// What comes on a channel until `end`, and the latest descriptor that has come with it.
+struct Inflow<'a> {
+    channel: &'a Channel,
+    end: Instant,
+    fd: Option<OwnedFd>,
+}
+
+impl Read for Inflow<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+            let mut control = RecvAncillaryBuffer::new(&mut space);
+            let flags = RecvFlags::DONTWAIT | RecvFlags::CMSG_CLOEXEC;
+            let into = &mut [IoSliceMut::new(into)];
+            let got = rustix::net::recvmsg(&self.channel.0, into, &mut control, flags);
+            for message in control.drain() {
+                if let RecvAncillaryMessage::ScmRights(mut fds) = message {
+                    self.fd = fds.next();
+                }
+            }
+            match got.map(|message| message.bytes) {
+                Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
+                Err(Errno::AGAIN) => self.channel.wait(PollFlags::IN, Some(self.end))?,
+                got => return Ok(got?),
             }
         }
     }
