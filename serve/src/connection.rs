@@ -4,9 +4,10 @@ use std::io::ErrorKind;
 use std::net::Shutdown;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
-use std::sync::Arc;
-use std::thread;
+use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
+use std::{iter, thread};
 
 use uahci::hal::protocol::{Answer, Channel, Frame, Mark, Refusal, Reply, Request, blob};
 
@@ -20,22 +21,43 @@ const MOST_VISITORS: usize = 8;
 /// For the first request to come, for any to be completed, and for a reply to be taken.
 const PROMPTLY: Duration = Duration::from_secs(2);
 
-/// Counts the connections by its clones.
-#[derive(Clone, Debug, Default)]
-pub struct Crowd(Arc<()>);
+type Conversation = Box<dyn FnOnce() + Send>;
+
+/// The threads of the connections. One stays on after its own, since starting and ending a thread
+/// is much of what a short command costs the server.
+#[derive(Debug)]
+pub struct Crowd {
+    /// Counts the connections by its clones.
+    places: Arc<()>,
+    /// Holds nothing, so only a thread that is waiting can be handed a conversation.
+    to_spare: SyncSender<Conversation>,
+    spare: Arc<Mutex<Receiver<Conversation>>>,
+}
 
 impl Crowd {
+    pub fn new() -> Self {
+        let (to_spare, spare) = mpsc::sync_channel(0);
+        Self { places: Arc::default(), to_spare, spare: Arc::new(spare.into()) }
+    }
+
     pub fn admit(&self, stream: UnixStream, monitor: &Monitor) {
-        if Arc::strong_count(&self.0) > MOST_CONNECTIONS {
+        if Arc::strong_count(&self.places) > MOST_CONNECTIONS {
             let full = format!("it has {MOST_CONNECTIONS} connections, and takes no more");
             send(&Channel(stream), Err(Refusal::Other(full)), Duration::ZERO);
             return;
         }
-        let (place, monitor) = (self.clone(), monitor.clone());
-        // Without a thread the stream is closed, which is refusal enough.
-        let _ = thread::Builder::new().spawn(move || {
+        let (place, monitor) = (Arc::clone(&self.places), monitor.clone());
+        let conversation = Box::new(move || {
             converse(&Arc::new(Peer::new(stream)), &monitor);
             drop(place);
+        });
+        let Err(TrySendError::Full(first)) = self.to_spare.try_send(conversation) else { return };
+        let spare = Arc::clone(&self.spare);
+        // Without a thread the stream is closed, which is refusal enough.
+        let _ = thread::Builder::new().spawn(move || {
+            first();
+            let next = || spare.try_lock().ok()?.recv().ok();
+            iter::from_fn(next).for_each(|conversation| conversation());
         });
     }
 }

@@ -21,10 +21,10 @@ impl Peer {
         // One from another PID namespace has no number here.
         let credentials = rustix::net::sockopt::socket_peercred(&stream);
         let pid = credentials.map_or(0, |it| it.pid.as_raw_nonzero().get().unsigned_abs());
-        let mut line = Vec::new();
-        let _ = File::open(format!("/proc/{pid}/cmdline"))
-            .and_then(|file| file.take(4096).read_to_end(&mut line));
-        let holder = Holder { pid, command: command(&String::from_utf8_lossy(&line)) };
+        let mut line = [0; 4096];
+        let read = File::open(format!("/proc/{pid}/cmdline")).and_then(|mut it| it.read(&mut line));
+        let line = String::from_utf8_lossy(&line[..read.unwrap_or(0)]);
+        let holder = Holder { pid, command: command(&line) };
         Self { channel: Channel(stream), holder }
     }
 

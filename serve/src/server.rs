@@ -199,7 +199,7 @@ impl Server {
 }
 
 fn serve(listener: Listener, monitor: &Monitor, stop: impl Fn() -> bool) -> Result<()> {
-    let (cards, crowd) = (monitor.cards(), connection::Crowd::default());
+    let (cards, crowd) = (monitor.cards(), connection::Crowd::new());
     let (mut next_tick, mut result) = (Instant::now(), Ok(()));
     while result.is_ok() && (!stop() || monitor.shelters_a_drive()) {
         if Instant::now() >= next_tick {
