@@ -4,6 +4,7 @@ use std::fs;
 use std::io::{Read, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::net::UnixStream;
+use std::time::Duration;
 
 use uahci::hal::protocol::{Channel, Connection, PATIENCE, Refusal, Reply, Request};
 use uahci::hal::{Iova, Offset};
@@ -128,4 +129,18 @@ fn too_many_connections_are_refused_and_the_bays_go_on() {
     drive.identify().unwrap();
     drop(crowd);
     until(|| rig.uahci("status").run().code == Some(0));
+}
+
+#[test]
+fn a_request_may_come_in_two_pieces_wherever_it_is_cut() {
+    let rig = Rig::new("sim:hdd");
+    let bytes = Request::Attach("sim0".into()).to_frame().to_bytes();
+    for cut in 1..bytes.len() {
+        let mut client = Channel(UnixStream::connect(rig.place.socket()).unwrap());
+        client.0.write_all(&bytes[..cut]).unwrap();
+        assert!(!client.has_news(Some(Duration::from_millis(20))), "answered {cut} bytes");
+        client.0.write_all(&bytes[cut..]).unwrap();
+        let (frame, fd) = client.receive(PATIENCE).unwrap();
+        assert!(frame.into_reply(fd).unwrap().fd.is_some());
+    }
 }
