@@ -79,7 +79,11 @@ pub(super) fn run(
 
 /// The guest has the host's TSC, and on a loaded machine can misjudge its rate many times over.
 /// The host's kernel shows that rate, doubled, as BogoMIPS.
-fn clock_rate() -> String {
+fn clock_rate(guest: &Guest) -> String {
+    if guest.machine.counts_instructions {
+        // Then the TSC is QEMU's own, and ticks once in each of its nanoseconds.
+        return "tsc_early_khz=1000000".into();
+    }
     let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let line = cpus.lines().find(|line| line.starts_with("bogomips"));
     let bogomips = line.and_then(|line| line.rsplit(' ').next()?.parse::<f64>().ok());
@@ -116,7 +120,7 @@ impl Qemu {
         command.args(["-nodefaults", "-no-reboot", "-display", "none", "-qmp", "stdio"]);
         command.arg("-append").arg(format!(
             "{KERNEL_LINE} {} {}",
-            clock_rate(),
+            clock_rate(guest),
             guest.machine.variables()
         ));
         command.arg("-kernel").arg(&image.kernel).arg("-initrd").arg(&image.initramfs);
