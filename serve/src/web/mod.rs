@@ -4,20 +4,34 @@
 
 mod metrics;
 mod page;
-mod visit;
 
-use std::io::{self, ErrorKind, Write};
+use std::convert::Infallible;
+use std::io;
 use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::io::Errno;
+use hyper::header::{self, HeaderValue};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Method, Request, Response, StatusCode};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::net::TcpStream;
+use tokio::time::{sleep, timeout};
 
-use self::visit::Visit;
 use crate::{Error, Monitor, Result};
 
 const MOST_CONNECTIONS: usize = 64;
-const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 250_000_000 };
+const LONGEST_HEAD: usize = 16 << 10;
+/// For a request's head to arrive, and for its reply to be taken as well.
+const HEAD_TIME: Duration = Duration::from_secs(2);
+const WHOLE_TIME: Duration = Duration::from_secs(10);
+const TICK: Duration = Duration::from_millis(250);
+
 const TOO_MANY: &[u8] = b"HTTP/1.1 503 Too many connections\r\ncontent-length: 0\r\n\r\n";
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'";
+const HTML: &str = "text/html; charset=utf-8";
+const TEXT: &str = "text/plain; charset=utf-8";
 
 #[derive(Debug)]
 pub struct Web {
@@ -36,52 +50,65 @@ impl Web {
     }
 
     pub fn run(self, monitor: &Monitor, stop: impl Fn() -> bool) -> io::Result<()> {
-        let mut visits = Vec::new();
-        while !stop() {
-            // Out of descriptors, most likely. The listener then stays ready, and must not wake us.
-            let is_starved =
-                self.admit(&mut visits).is_err_and(|it| it.kind() != ErrorKind::WouldBlock);
-            visits.retain_mut(|visit| visit.advance(|path| Reply::find(path, monitor)));
-            let mut awaited: Vec<_> = visits.iter().map(Visit::awaited).collect();
-            awaited.extend((!is_starved).then(|| PollFd::new(&self.listener, PollFlags::IN)));
-            match poll(&mut awaited, Some(&TICK)) {
-                Ok(_) | Err(Errno::INTR) => {}
-                Err(error) => return Err(error.into()),
+        tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+            let (listener, crowd) =
+                (tokio::net::TcpListener::from_std(self.listener)?, Arc::new(()));
+            while !stop() {
+                match timeout(TICK, listener.accept()).await {
+                    Ok(Ok((stream, _))) if Arc::strong_count(&crowd) > MOST_CONNECTIONS => {
+                        let _ = stream
+                            .into_std()
+                            .and_then(|mut it| io::Write::write(&mut it, TOO_MANY));
+                    }
+                    Ok(Ok((stream, _))) => {
+                        tokio::spawn(converse(stream, monitor.clone(), crowd.clone()));
+                    }
+                    // Out of descriptors, most likely.
+                    Ok(Err(_)) => sleep(TICK).await,
+                    Err(_) => {}
+                }
             }
-        }
-        Ok(())
-    }
-
-    fn admit(&self, visits: &mut Vec<Visit>) -> io::Result<()> {
-        let (mut stream, _) = self.listener.accept()?;
-        stream.set_nonblocking(true)?;
-        match visits.len() {
-            ..MOST_CONNECTIONS => visits.push(Visit::new(stream)),
-            _ => drop(stream.write(TOO_MANY)),
-        }
-        Ok(())
+            Ok(())
+        })
     }
 }
 
-struct Reply {
-    status: &'static str,
-    kind: &'static str,
-    body: String,
+/// One request. hyper itself refuses what is malformed or too large.
+async fn converse(stream: TcpStream, monitor: Monitor, _place: Arc<()>) {
+    let service =
+        service_fn(|request| std::future::ready(Ok::<_, Infallible>(reply(&request, &monitor))));
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(HEAD_TIME)
+        .max_buf_size(LONGEST_HEAD)
+        .keep_alive(false)
+        .half_close(true)
+        .serve_connection(TokioIo::new(stream), service);
+    let _ = timeout(WHOLE_TIME, connection).await;
 }
 
-impl Reply {
-    fn find(path: &str, monitor: &Monitor) -> Self {
-        let (kind, body) = match path {
-            "/" => ("text/html; charset=utf-8", page::render(&monitor.status())),
-            "/page.css" => ("text/css", include_str!("page.css").into()),
-            "/page.js" => ("text/javascript", include_str!("page.js").into()),
-            "/metrics" => ("text/plain; version=0.0.4; charset=utf-8", metrics::render(monitor)),
-            _ => return Self::refusal("404 Not Found", "there is / and /metrics"),
-        };
-        Self { status: "200 OK", kind, body }
+fn reply<T>(request: &Request<T>, monitor: &Monitor) -> Response<String> {
+    let found = |kind, body: String| (StatusCode::OK, kind, body);
+    let (status, kind, body) = match request.uri().path() {
+        _ if !matches!(*request.method(), Method::GET | Method::HEAD) => {
+            (StatusCode::METHOD_NOT_ALLOWED, TEXT, "this server is read-only\n".into())
+        }
+        "/" => found(HTML, page::render(&monitor.status())),
+        "/page.css" => found("text/css", include_str!("page.css").into()),
+        "/page.js" => found("text/javascript", include_str!("page.js").into()),
+        "/metrics" => found("text/plain; version=0.0.4; charset=utf-8", metrics::render(monitor)),
+        _ => (StatusCode::NOT_FOUND, TEXT, "there is / and /metrics\n".into()),
+    };
+    let mut response = Response::new(body);
+    *response.status_mut() = status;
+    for (name, value) in [
+        (header::CONTENT_TYPE, kind),
+        (header::ALLOW, "GET, HEAD"),
+        (header::CACHE_CONTROL, "no-store"),
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ] {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
     }
-
-    fn refusal(status: &'static str, reason: &str) -> Self {
-        Self { status, kind: "text/plain; charset=utf-8", body: format!("{reason}\n") }
-    }
+    response
 }
