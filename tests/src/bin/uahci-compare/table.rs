@@ -63,7 +63,12 @@ pub fn markdown(figures: &Figures) -> String {
         stamps("Stamping 192 MiB", "stamp-memory", "memset", LEAST_OF_MEMORY),
         stamps("Checking them", "check-memory", "read", LEAST_OF_MEMORY),
         over_bare(figures, "SMART READ DATA against a bare loop: latency", |it| &it.reported),
-        over_bare(figures, "The same, from before `submit` to after `poll`", |it| &it.whole),
+        // The loop has no such span: it builds nothing, and reads the clock half as often.
+        Row {
+            target: "none".into(),
+            met: None,
+            ..over_bare(figures, "The same, from before `submit` to after `poll`", |it| &it.whole)
+        },
         timing(figures, Load::Smart, "SMART READ DATA, median", 8.0),
         timing(figures, Load::Shallow, "4 KiB read at depth 1, median", 4.0),
         timing(figures, Load::Deep, "4 KiB reads at depth 32, rate", 10.0),
@@ -301,7 +306,7 @@ mod tests {
 
     #[test]
     fn every_target_is_met_at_its_limit_and_missed_beyond_it() {
-        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 24);
-        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 24);
+        assert_eq!(markdown(&figures(1.0)).matches("| met |").count(), 23);
+        assert_eq!(markdown(&figures(1.05)).matches("**missed**").count(), 23);
     }
 }
