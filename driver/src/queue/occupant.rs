@@ -1,5 +1,6 @@
 //! What a queue knows about its drive. It asks nothing, and learns from what passes through.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use uahci_ata::smart::Presets;
@@ -20,8 +21,8 @@ pub(super) struct Occupant {
     pub(super) limit_reports: Option<LimitReports>,
     /// The tags that queued commands can have.
     queue_tags: Tags,
-    /// Or why no command may count in sectors.
-    sector_size: Result<u32, Refusal>,
+    /// Known once the drive is identified, if its claim can be believed.
+    sector_size: Option<NonZeroU32>,
 }
 
 /// What the success of a command says about the drive.
@@ -43,7 +44,7 @@ impl Occupant {
             queue_tags: Tags::up_to(limits.depth()),
             sector_size: identity
                 .as_deref()
-                .map_or(Err(Refusal::NotIdentified), Limits::sector_size_of),
+                .and_then(|it| NonZeroU32::new(Limits::sector_size_of(it).ok()?)),
             identity,
             presets,
             limits,
@@ -56,13 +57,22 @@ impl Occupant {
         let len = match command.transfer() {
             Transfer::None => 0,
             Transfer::Bytes(bytes) => u64::from(bytes),
-            Transfer::Sectors(count) => u64::from(count.get()) * u64::from(self.sector_size?),
+            Transfer::Sectors(count) => {
+                let size = self.sector_size.ok_or_else(|| self.why_no_sectors())?;
+                u64::from(count.get()) * u64::from(size.get())
+            }
         };
         let (protocol, limit) = (command.protocol(), self.limits.max_bytes_of(command));
         if (len != 0) != (protocol.is_in() || protocol.is_out()) {
             return Err(Refusal::ProtocolMismatch);
         }
         if len <= limit.into() { Ok(len as u32) } else { Err(Refusal::TooLarge { limit }) }
+    }
+
+    #[inline]
+    fn why_no_sectors(&self) -> Refusal {
+        let claim = self.identity.as_deref().map(Identify::logical_sector_size);
+        claim.map_or(Refusal::NotIdentified, Refusal::SectorSize)
     }
 
     /// The tags that such a command can have.
