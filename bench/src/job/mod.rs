@@ -192,13 +192,15 @@ impl Job {
             return Step::Done;
         }
         let mut reaped_at = None;
-        for done in queue.poll() {
-            let Some(timed) = self.in_flight.get_mut(done.tag.index()).and_then(Option::take)
-            else {
+        let mut ended = queue.poll();
+        // By its tag first: a completion that might be handed on whole would be copied whole.
+        while let Some(tag) = ended.peek() {
+            let Some(timed) = self.in_flight.get_mut(tag.index()).and_then(Option::take) else {
                 self.record();
-                return Step::Other(done);
+                return ended.next().map_or(Step::Worked, Step::Other);
             };
             let now = *reaped_at.get_or_insert_with(|| self.read_clock());
+            let Some(done) = ended.next() else { break };
             self.reap(timed, done, now);
         }
         if reaped_at.is_none() && self.outstanding == self.plan.depth {

@@ -26,17 +26,18 @@ pub(super) struct Measurement {
 impl Job {
     #[inline(always)]
     pub(super) fn reap(&mut self, Timed { io, at }: Timed, done: Completion, now: u64) {
+        let Completion { command, latency, data, result, sense, .. } = done;
+        let buffer = data.into_buffer();
         self.outstanding -= 1;
         let latency = match self.workload.rate {
             Some(_) if self.phase == Phase::Load => now.saturating_sub(at),
-            _ => nanos(done.latency),
+            _ => nanos(latency),
         };
-        let buffer = done.data.into_buffer();
-        match done.result {
+        match result {
             Ok(_) => {
                 self.unanswered = 0;
                 if let Action::Read | Action::Write = io.action {
-                    let (command, Io { action, sectors, .. }) = (done.command, io);
+                    let Io { action, sectors, .. } = io;
                     self.measured.push(Measurement { command, action, sectors, at, latency });
                 }
                 if self.workload.verify
@@ -46,8 +47,8 @@ impl Job {
                 }
             }
             Err(error) => {
-                let sample = Sample::new(done.command, at, latency);
-                self.fail(io, Failure { sample, error, sense: done.sense });
+                let sample = Sample::new(command, at, latency);
+                self.fail(io, Failure { sample, error, sense });
             }
         }
         match buffer {

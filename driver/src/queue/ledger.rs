@@ -170,6 +170,11 @@ impl Ledger {
         !self.successes.tags.is_empty() || !self.ended.is_empty()
     }
 
+    #[inline]
+    pub(super) fn next_ended(&self) -> Option<Tag> {
+        { self.successes.tags }.next().or_else(|| Some(self.ended.front()?.0))
+    }
+
     pub(super) fn end(&mut self, tag: Tag, ending: Ending) {
         self.ended.push_back((tag, ending));
     }

@@ -87,6 +87,14 @@ impl Flight {
 #[must_use = "a command's tag and memory come back only with its completion"]
 pub struct Completions<'a>(&'a mut Queue);
 
+impl Completions<'_> {
+    /// The tag of the completion that comes next.
+    #[inline]
+    pub fn peek(&self) -> Option<Tag> {
+        self.0.ledger.next_ended()
+    }
+}
+
 impl Iterator for Completions<'_> {
     type Item = Completion;
 

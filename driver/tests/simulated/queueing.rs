@@ -235,3 +235,19 @@ fn memory_comes_back_as_it_was_given_whether_the_command_fails_or_not() {
         }
     }
 }
+
+#[test]
+fn a_peek_names_the_next_completion_and_leaves_it() {
+    let rig = Rig::new("ssd,unc=2");
+    let mut queue = rig.queue();
+    rig.submit(&mut queue, Command::read_queued, 0..6);
+    queue.ring();
+    while queue.outstanding() > 0 {
+        assert!(queue.wait(1000 * MS));
+        let mut ended = queue.poll();
+        while let Some(tag) = ended.peek() {
+            assert_eq!(ended.next().unwrap().tag, tag);
+        }
+        assert!(ended.next().is_none());
+    }
+}
