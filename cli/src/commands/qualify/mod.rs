@@ -16,7 +16,7 @@ use self::display::Display;
 use crate::args::{Global, parse};
 use crate::error::{Error, Exit, Result};
 use crate::session::{Connect, Destroy, Disk, Disks, Label, Session, Target, stop};
-use crate::terminal::output;
+use crate::terminal::{output, style};
 use crate::views::{report, verdicts};
 
 /// Run a test plan on many drives at once, and keep the verdicts with their evidence
@@ -171,7 +171,7 @@ pub fn run(args: Args, global: &Global) -> Result<Exit> {
 }
 
 fn describe(snapshot: &uahci_health::Snapshot) -> String {
-    anstream::adapter::strip_str(&report::text(snapshot)).to_string()
+    style::strip(&report::text(snapshot))
 }
 
 /// The guard comes once the drives are candidates, so that a fault in it counts like any other.
